@@ -1,0 +1,1 @@
+"""Arrays in, measurements out. Knows no instrument and no sequencer."""

@@ -1,0 +1,66 @@
+"""What every method gives."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+from analysis.trace import Array, Context
+
+Quantity = Literal["capacitance", "esr", "leakage"]
+UNITS: dict[Quantity, str] = {"capacitance": "F", "esr": "ohm", "leakage": "A"}
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """The raw samples behind a value, and what was fitted to them, for a figure."""
+
+    signal: Literal["voltage", "current", "ripple_voltage"]
+    time: Array
+    samples: Array
+    """A few hundred at most, around the window."""
+    window: tuple[float, float]
+    fit_time: Array
+    fit: Array
+
+
+@dataclass(frozen=True)
+class Curve:
+    """A result that is a function, such as C(U)."""
+
+    x_name: str
+    """voltage, time, frequency or real, in SI."""
+    y_name: str
+    """capacitance, esr, leakage, imaginary, magnitude or phase, in SI (phase in degrees)."""
+    x: Array
+    y: Array
+
+
+@dataclass(frozen=True)
+class Measurement:
+    """One value with its method and conditions; or no value, and the reason."""
+
+    quantity: Quantity
+    method: str
+    value: float | None
+    uncertainty: float | None = None
+    """One standard deviation."""
+    reason: str | None = None
+    flags: tuple[str, ...] = ()
+    details: Mapping[str, Any] = field(default_factory=dict)
+    """Plain JSON values in SI. Where they apply: current (a magnitude), temperature, voltage, time (in the
+    record), window, protocol, cycle, hold_time, upper_bound, and stress_hours for a value taken during aging.
+    """
+    headline: bool = False
+    """The one value per quantity, cell and checkpoint that the history shows."""
+    context: Context = field(default_factory=Context)
+    evidence: Evidence | None = field(default=None, compare=False, repr=False)
+    curves: tuple[Curve, ...] = field(default=(), compare=False, repr=False)
+
+    @property
+    def unit(self) -> str:
+        return UNITS[self.quantity]
+
+    @property
+    def stress_hours(self) -> float | None:
+        hours: float | None = self.details.get("stress_hours", self.context.stress_hours)
+        return hours

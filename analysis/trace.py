@@ -1,0 +1,102 @@
+"""What every method takes: the samples of one cell, and what is known about them."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[np.float64]
+
+
+@dataclass(frozen=True)
+class Step:
+    """A row of a step table. Its times are those of the commands: the current follows a little later."""
+
+    kind: str
+    """charge, discharge, rest, hold, excite, staircase, ripple, chamber, prompt or wait."""
+    start: float
+    end: float
+    protocol: str = ""
+    """Empty for the sequencer's own steps, such as the discharge before cooling: those are not measured."""
+    path: str = ""
+    """Its place in the protocol, with loop counters."""
+    ended: str = ""
+    """Why: time, voltage, current, soaked, answered, satisfied (at entry), interrupted, ..."""
+    settings: Mapping[str, Any] = field(default_factory=dict)
+    """In SI: current (signed), voltage, rate, and for waveforms delta, period, levels or frequency."""
+
+
+@dataclass(frozen=True)
+class Gap:
+    """A stretch with no samples. Nothing is integrated across it."""
+
+    start: float
+    end: float
+    cause: str = ""
+
+
+@dataclass(frozen=True)
+class Context:
+    """Where a record comes from. None is not known."""
+
+    source: str = ""
+    cell: str | None = None
+    kind: str = "file"
+    """checkpoint or aging for a campaign's runs; file for anything else."""
+    checkpoint: int | None = None
+    """For an aging run, the checkpoint before it."""
+    stress_hours: float | None = None
+    """At the start of the record."""
+    aging_temperature: float | None = None
+    aging_voltage: float | None = None
+    temperature: float | None = None
+    """At which the measurement was meant to be made."""
+    start_utc: float | None = None
+    """Unix time at which the record's time is zero."""
+    rated_voltage: float | None = None
+    rated_capacitance: float | None = None
+    rated_esr: float | None = None
+    rated_leakage: float | None = None
+    esr_vs_temperature: tuple[float, ...] = ()
+    esr_vs_voltage: tuple[float, ...] = ()
+    voltage_resolution: float | None = None
+    current_resolution: float | None = None
+    ripple_band: tuple[float, float] | None = None
+    """Corners of the first-order band-pass before the ripple voltage, in Hz."""
+    simulated: bool = False
+    interrupted: bool = False
+    """Cut short by a pause, a fault or a kill. An interrupted checkpoint is repeated in a later run."""
+    notes: tuple[str, ...] = ()
+    """What a reader had to infer: columns, units, sign."""
+
+
+@dataclass(frozen=True)
+class Trace:
+    """Columns of one length in SI and °C, in rising time that need not be even. Positive current charges."""
+
+    time: Array
+    voltage: Array
+    current: Array
+    temperature: Array | None = None
+    ambient: Array | None = None
+    stress_time: Array | None = None
+    """Seconds that the cell has spent at stress, in aging runs."""
+    ripple_voltage: Array | None = None
+    """Band-passed, with the gain divided out. Like ripple_current, NaN outside ripple steps."""
+    ripple_current: Array | None = None
+    """Into the cell, so negative while the balancing resistor conducts."""
+    steps: tuple[Step, ...] = ()
+    """Empty where the record has no step table."""
+    gaps: tuple[Gap, ...] = ()
+    context: Context = field(default_factory=Context)
+
+
+@dataclass(frozen=True)
+class Spectrum:
+    """An impedance spectrum. The imaginary part is negative where the cell is capacitive."""
+
+    frequency: Array
+    impedance: NDArray[np.complex128]
+    context: Context = field(default_factory=Context)

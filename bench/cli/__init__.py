@@ -1,0 +1,81 @@
+"""The `capbench` command. Each command is the function `command` of the module of its name."""
+
+import importlib
+import io
+import sys
+from collections.abc import Sequence
+
+from config.errors import InputError
+
+# Listed here so that `--help` loads no command, and a command loads no other.
+COMMANDS = {
+    "demo": "Run a whole simulated campaign and write its report.",
+    "init": "Write a commented campaign and bench to start from.",
+    "check": "Validate a campaign; print its timeline, duration and disk need.",
+    "run": "Run a campaign on a real or simulated bench.",
+    "resume": "Carry on after a kill, a pause or an outage.",
+    "status": "Show where a campaign stands.",
+    "pause": "Make a running campaign safe and end its process, to be resumed.",
+    "stop": "The same, latched until it is acknowledged.",
+    "checkpoint": "Characterize the cells now.",
+    "answer": "Answer a campaign's prompt.",
+    "acknowledge": "Clear a trip or a stop after looking at the bench.",
+    "reschedule": "Change the remaining checkpoints or the end of a campaign.",
+    "verify": "Check a campaign's checksums and completeness.",
+    "monitor": "Serve the live page of a campaign.",
+    "analyze": "Derive ESR, capacitance and leakage from runs or other tools' files.",
+    "forecast": "Forecast lifetime from campaigns or a history table.",
+    "import": "Store another tool's file as a run.",
+    "export": "Write runs as Battery Data Format CSV.",
+    "doctor": "Check a bench without energising anything.",
+    "emulate": "Serve an emulated bench on loopback.",
+    "schema": "Print the JSON Schema of campaign, protocol, bench or cell files.",
+}
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Exit 0 is success, 1 a fault while running, 2 bad input."""
+    words = list(sys.argv[1:] if arguments is None else arguments)
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            # A Windows pipe in a legacy code page has no Ω.
+            stream.reconfigure(errors="replace")
+    try:
+        return _dispatch(words)
+    except InputError as error:
+        print(error, file=sys.stderr)
+        return 2
+    except BrokenPipeError:
+        return 1
+    except OSError as error:
+        place = f"{error.filename}: " if error.filename else ""
+        print(f"{place}{error.strerror or error}", file=sys.stderr)
+        return 1
+
+
+def _dispatch(words: list[str]) -> int:
+    if not words or words[0] in ("-h", "--help"):
+        listing = "\n".join(f"  {name:<12} {summary}" for name, summary in COMMANDS.items())
+        print(f"Usage: capbench COMMAND [ARGUMENTS]\n\nSupercapacitor aging test bench.\n\n{listing}")
+        print("\n`capbench COMMAND --help` gives a command's options; `capbench --version` the version.")
+        return 0
+    if words[0] == "--version":
+        from importlib.metadata import version
+
+        print(f"capbench {version('capbench')}")
+        return 0
+    if words[0] not in COMMANDS:
+        from config.errors import suggest
+
+        raise InputError(f"unknown command '{words[0]}'; {suggest(words[0], COMMANDS)}")
+
+    import typer
+
+    module = importlib.import_module(f"bench.cli.{'import_' if words[0] == 'import' else words[0]}")
+    app = typer.Typer(add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False)
+    app.command(context_settings={"help_option_names": ["-h", "--help"]})(module.command)
+    try:
+        typer.main.get_command(app).main(words[1:], prog_name=f"capbench {words[0]}")
+    except SystemExit as ending:
+        return int(ending.code or 0)
+    return 0

@@ -1,0 +1,1 @@
+"""Quantities, YAML loading, and the models of cells and benches."""

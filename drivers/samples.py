@@ -1,0 +1,99 @@
+"""Blocks of samples, and how they are asked for."""
+
+import math
+from dataclasses import dataclass, fields
+from typing import Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[np.float64]
+CurrentPath = Literal["source", "float"]
+
+
+@dataclass(frozen=True)
+class Sampling:
+    rate: float
+    """Of the recorded samples. Each is the mean of what was measured over its period."""
+    path: CurrentPath | None = None
+    """Which current input is the cell's. With neither connected, the current is zero."""
+    ripple: int | None = None
+    """The cell of the string whose ripple inputs are wanted too."""
+
+
+@dataclass(frozen=True)
+class Window:
+    """Bounds on every cell of a channel; temperatures are the cell's, or else the chamber's."""
+
+    min_voltage: float = -math.inf
+    max_voltage: float = math.inf
+    min_current: float = -math.inf
+    max_current: float = math.inf
+    min_temperature: float = -math.inf
+    max_temperature: float = math.inf
+
+    def __and__(self, other: "Window") -> "Window":
+        return Window(
+            max(self.min_voltage, other.min_voltage),
+            min(self.max_voltage, other.max_voltage),
+            max(self.min_current, other.min_current),
+            min(self.max_current, other.max_current),
+            max(self.min_temperature, other.min_temperature),
+            min(self.max_temperature, other.max_temperature),
+        )
+
+
+@dataclass(frozen=True)
+class Block:
+    """Samples along the last axis, in rising time. NaN is a signal that is not wired or not valid."""
+
+    time: Array
+    voltage: Array
+    """A row for each cell."""
+    current: Array
+    temperature: Array
+    """A row for each cell."""
+    ambient: Array
+    stray_current: Array | None = None
+    """Through the float path while it should be open, where the channel measures it."""
+    ripple_voltage: Array | None = None
+    """At the cell: the gain is divided out."""
+    ripple_current: Array | None = None
+    """Into the cell, so negative while the resistor conducts."""
+
+    @classmethod
+    def empty(cls, cells: int) -> "Block":
+        return cls(np.empty(0), np.empty((cells, 0)), np.empty(0), np.empty((cells, 0)), np.empty(0))
+
+    def __len__(self) -> int:
+        return len(self.time)
+
+    def __getitem__(self, rows: slice) -> "Block":
+        columns = {name: getattr(self, name) for name in _COLUMNS}
+        return Block(**{name: column[..., rows] for name, column in columns.items() if column is not None})
+
+
+_COLUMNS = tuple(field.name for field in fields(Block))
+
+
+def join(blocks: list[Block]) -> Block:
+    """One block of several. An optional column is NaN in those that lack it."""
+    if len(blocks) == 1:
+        return blocks[0]
+    joined = {}
+    for name in _COLUMNS:
+        parts = [getattr(block, name) for block in blocks]
+        if any(part is not None for part in parts):
+            filled = [np.full(len(b), np.nan) if p is None else p for b, p in zip(blocks, parts, strict=True)]
+            joined[name] = np.concatenate(filled, axis=-1)
+    return Block(**joined)
+
+
+@dataclass(frozen=True)
+class Readings:
+    recorded: Block
+    """At the rate asked for."""
+    watched: Block
+    """As fast as limits need, and up to the present, however slow the recorded rate is."""
+    gaps: tuple[tuple[float, float, str], ...] = ()
+    """Start, end and cause of any stretch whose samples were lost."""
