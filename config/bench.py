@@ -145,6 +145,9 @@ class Channel(Model):
         """Whether the voltage can be read only while the source is connected and on."""
         return any(tap.voltage.instrument == self.source for tap in self.cells)
 
+    def sources(self) -> list[str]:
+        return [self.source, self.float.source] if self.float else [self.source]
+
     def inputs(self) -> Iterator[Input]:
         found = [self.current, self.float.current if self.float else None]
         for tap in self.cells:

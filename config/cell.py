@@ -31,13 +31,13 @@ class CellPhysics(Model):
     """How the simulator's cell of this type behaves. Nothing else reads it."""
 
     capacitance: Positive[Farads] | None = None
-    """Differential capacitance of a new cell at 60 % of rated voltage. Default: 104 % of rated."""
+    """Of a new cell at 60 % of rated voltage, before redistribution. Default: 104 % of rated."""
     esr: Positive[Ohms] | None = None
     """Series plus pore resistance of a new cell at 25 °C. Default: 75 % of rated."""
-    capacitance_slope: Percent = Field(0.33, ge=0, le=1)
-    """How much of that capacitance comes and goes between 0 V and rated voltage."""
-    flattening: Percent = Field(0.0, ge=0, le=1)
-    """How far the rise of capacitance with voltage levels off near rated voltage."""
+    capacitance_rise: Percent = Field(0.36, ge=0, le=1)
+    """From 0 V to the voltage at which capacitance peaks."""
+    capacitance_peak: Percent = Field(0.85, ge=0.5)
+    """That voltage, relative to rated."""
     pore_share: Percent = Field(0.2, gt=0, le=0.6)
     """The part of the ESR that lies in the pores."""
     redistribution: Percent = Field(0.05, gt=0, le=0.3)

@@ -4,6 +4,10 @@ import math
 from dataclasses import dataclass
 from typing import Literal
 
+from config.bench import Input
+
+DEFAULT_RANGE = 10.0
+
 Role = Literal["source", "relay", "gate", "chamber", "input"]
 
 
@@ -27,6 +31,8 @@ class Ratings:
     voltage_resolution: float = 0.0
     """The smallest reading that it resolves; of a voltage input, at its terminals."""
     current_resolution: float = 0.0
+    bits: int | None = None
+    """Of a converter whose resolution follows each input's range."""
     min_temperature: float = -math.inf
     max_temperature: float = math.inf
     manual: bool = False
@@ -35,3 +41,10 @@ class Ratings:
     """Whether it switches off by itself when the control loop falls silent."""
     hazards: tuple[str, ...] = ()
     """What it cannot make safe, as sentences for `check` and `doctor`."""
+
+    def resolution(self, wired: Input, signal: Literal["voltage", "current"]) -> float:
+        """The smallest step of `signal` that this instrument tells apart, as it is wired."""
+        if signal == "current" and wired.shunt is None:
+            return self.current_resolution / abs(wired.scale)
+        step = 2 * (wired.range or DEFAULT_RANGE) / 2.0**self.bits if self.bits else self.voltage_resolution
+        return step / abs(wired.scale)

@@ -3,7 +3,6 @@
 from typing import Literal
 
 from config.fields import (
-    Amps,
     Celsius,
     Count,
     Hertz,
@@ -11,13 +10,12 @@ from config.fields import (
     Name,
     NotNegative,
     Ohms,
+    Percent,
     Positive,
     Seconds,
     Volts,
 )
 
-CELL_FAULTS = ("open-sense", "frozen-reading", "garbled-reading", "shorted-cell", "open-cell", "hot-cell")
-CHANNEL_FAULTS = ("stale-readings", "welded-relay", "welded-float-relay")
 SOURCE_FAULTS = ("source-unreachable", "source-dropout", "source-runaway")
 CHAMBER_FAULTS = ("chamber-outage", "chamber-runaway")
 HOST_FAULTS = ("clock-forward", "clock-back", "disk-full")
@@ -68,12 +66,10 @@ class Simulation(Model):
     relay_delay: NotNegative[Seconds] = 0.015
     control_period: Positive[Seconds] = 0.05
     """From a crossing to the command that answers it."""
-    bits: Count = 16
-    """Of a converter that has an input `range`."""
     voltage_noise: NotNegative[Volts] = 2e-4
     """One standard deviation at the cell, for a sample of 10 ms or less."""
-    current_noise: NotNegative[Amps] | None = None
-    """The same. Default: 0.03 % of the current, plus the converter's own noise."""
+    current_noise: NotNegative[Percent] = 3e-4
+    """The same, relative to the current. Every input also has half a step of its converter as noise."""
     ripple_noise: NotNegative[Volts] = 2e-6
     hum: NotNegative[Volts] = 2e-6
     """Mains pick-up at the ripple amplifier's input."""

@@ -23,7 +23,7 @@ class SystemClock:
     def host_seconds(self) -> float:
         return time.perf_counter()
 
-    def wait_until(self, moment: float) -> None:
+    def wait_until(self, moment: float, for_person: bool = False) -> None:
         if self._woken.wait(min(max(moment - self.now(), 0.0), LONGEST_WAIT)):
             self._woken.clear()
 

@@ -108,8 +108,11 @@ class Clock(Protocol):
     def host_seconds(self) -> float:
         """Seconds as a person at the computer feels them, to pace writing and display."""
 
-    def wait_until(self, moment: float) -> None:
-        """Return at `moment` or sooner; always within a fraction of a host second."""
+    def wait_until(self, moment: float, for_person: bool = False) -> None:
+        """Return at `moment` or sooner; always within a fraction of a host second.
+
+        While a person is waited for, time does not race ahead of them.
+        """
 
     def wake(self) -> None:
         """Cut the present wait short. Safe from any thread."""

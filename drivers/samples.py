@@ -23,7 +23,7 @@ class Sampling:
 
 @dataclass(frozen=True)
 class Window:
-    """Bounds on every cell of a channel; temperatures are the cell's, or else the chamber's."""
+    """Bounds on the signals of a channel, and of every cell in it."""
 
     min_voltage: float = -math.inf
     max_voltage: float = math.inf
@@ -31,6 +31,8 @@ class Window:
     max_current: float = math.inf
     min_temperature: float = -math.inf
     max_temperature: float = math.inf
+    min_ambient: float = -math.inf
+    max_ambient: float = math.inf
 
     def __and__(self, other: "Window") -> "Window":
         return Window(
@@ -40,7 +42,17 @@ class Window:
             min(self.max_current, other.max_current),
             max(self.min_temperature, other.min_temperature),
             min(self.max_temperature, other.max_temperature),
+            max(self.min_ambient, other.min_ambient),
+            min(self.max_ambient, other.max_ambient),
         )
+
+    def outside(self, block: "Block") -> NDArray[np.bool_]:
+        """For each sample, whether any signal is out of bounds. NaN is not."""
+        cells = (block.voltage < self.min_voltage) | (block.voltage > self.max_voltage)
+        cells |= (block.temperature < self.min_temperature) | (block.temperature > self.max_temperature)
+        out = (block.current < self.min_current) | (block.current > self.max_current)
+        out |= (block.ambient < self.min_ambient) | (block.ambient > self.max_ambient)
+        return out | cells.any(axis=0)
 
 
 @dataclass(frozen=True)

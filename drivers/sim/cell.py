@@ -1,0 +1,125 @@
+"""One simulated cell: its equivalent circuit at a given temperature and age, and how it ages.
+
+The circuit is a series resistance, pore branches (parallel RC) and a main capacitance C(U), all in series.
+Across the main capacitance hang the leakage floor and slow branches (series RC), which give redistribution
+over minutes and a leakage tail over days.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from config.cell import CellType
+from drivers.samples import Array
+
+_PORE_ORDERS = (np.arange(1, 5) * math.pi) ** 2
+_SLOW_TIMES = 8.0 * 5.0 ** np.arange(9)
+_REDISTRIBUTION_SHARES = np.array([0.4, 0.35, 0.25, 0, 0, 0, 0, 0, 0])
+_TAIL_EXPONENT = 0.7
+_TAIL_SHARE = 0.6
+"""Of the leakage at 72 h."""
+_BOLTZMANN = 8.617333e-5
+_KELVIN = 273.15
+
+# A cell's state is a vector of voltages: the main capacitance, the pore branches, the slow branches.
+PORES = slice(1, 1 + len(_PORE_ORDERS))
+SLOW = slice(PORES.stop, PORES.stop + len(_SLOW_TIMES))
+STATES = SLOW.stop
+
+
+@dataclass(frozen=True)
+class Elements:
+    """A cell's circuit, linearised: capacitances · d(state)/dt = −conductances · state + current."""
+
+    capacitances: Array
+    conductances: Array
+    series_resistance: float
+    esr: float
+    base_capacitance: float
+    """Of the main capacitance at 0 V."""
+
+    def impedance(self, frequency: Array) -> NDArray[np.complex128]:
+        """The slow branches play no part at the frequencies that this is asked for."""
+        jw = 2j * np.pi * frequency
+        pores = np.diag(self.conductances)[PORES] + np.multiply.outer(jw, self.capacitances[PORES])
+        total = self.series_resistance + 1 / (jw * self.capacitances[0]) + (1 / pores).sum(axis=-1)
+        return np.asarray(total, dtype=complex)
+
+
+class Cell:
+    """`deviations` place its capacitance, ESR, leakage and life in the type's scatter, in sigmas."""
+
+    def __init__(self, kind: CellType, deviations: Sequence[float] = (0, 0, 0, 0)) -> None:
+        self.kind = kind
+        self._physics = physics = kind.simulation
+        spreads = np.array([physics.scatter, 2 * physics.scatter, 5 * physics.scatter, physics.life_scatter])
+        capacitance, esr, leakage, life = map(float, np.exp(spreads * deviations))
+        self._capacitance = capacitance * (physics.capacitance or 1.04 * kind.capacitance)
+        self._esr = esr * (physics.esr or 0.75 * kind.esr)
+        self._leakage = leakage * (physics.leakage or 0.7 * (kind.leakage or 2e-6 * kind.capacitance))
+        self._life = life * physics.life
+        self._wave_number = math.pi / (physics.capacitance_peak * kind.rated_voltage)
+        self._shape_at_60 = float(self._shape(np.array(0.6 * kind.rated_voltage)))
+        # Branches spaced evenly in log time, with these weights, sum to a power law.
+        weights = _SLOW_TIMES**-_TAIL_EXPONENT
+        weights *= _TAIL_SHARE * self._leakage / (weights @ np.exp(-72 * 3600 / _SLOW_TIMES))
+        self._slow_capacitances = weights * _SLOW_TIMES / kind.rated_voltage
+        self._slow_capacitances += physics.redistribution * self._capacitance * _REDISTRIBUTION_SHARES
+
+    def elements(self, voltage: float, temperature: float, age: float) -> Elements:
+        """`age` is 1 when a fifth of the capacitance is gone."""
+        physics, warmth = self._physics, temperature - 25
+        kept = max(1 - 0.2 * age**physics.fade_exponent, 0.1)
+        capacitance = self._capacitance * kept * (1 + 3e-4 * warmth)
+        esr = self._esr * (1 + physics.esr_growth * age**physics.esr_exponent)
+        esr *= math.exp(350 * (1 / (temperature + _KELVIN) - 1 / (25 + _KELVIN)))
+        pore_resistances = 6 * physics.pore_share * esr / _PORE_ORDERS
+        slow = kept * self._slow_capacitances
+        slow_conductances = slow / _SLOW_TIMES * 2 ** (warmth / 25)
+        floor = (1 - _TAIL_SHARE) * self._leakage / self.kind.rated_voltage * (1 + age / 2)
+        floor *= 2 ** (warmth / 10 + (voltage - self.kind.rated_voltage) / 0.2)
+
+        base = capacitance / self._shape_at_60
+        main = base * float(self._shape(np.array(voltage)))
+        conductances = np.diag([floor + slow_conductances.sum(), *(1 / pore_resistances), *slow_conductances])
+        conductances[0, SLOW] = conductances[SLOW, 0] = -slow_conductances
+        capacitances = np.array([main, *[capacitance / 2] * len(_PORE_ORDERS), *slow])
+        return Elements(capacitances, conductances, esr - float(pore_resistances.sum()), esr, base)
+
+    def main_voltage(self, start: float, linear_change: Array) -> Array:
+        """Where the charge ends up that would move `start` by `linear_change` if C stayed as it is."""
+        origin = np.array(start)
+        wanted = self._charge(origin) + self._shape(origin) * linear_change
+        voltage = start + linear_change
+        for _ in range(2):
+            voltage = voltage - (self._charge(voltage) - wanted) / self._shape(voltage)
+        return voltage
+
+    def aging_rate(self, voltage: Array, temperature: Array, current: Array) -> Array:
+        """Age gained in a second: Arrhenius, exponential in voltage, quadratic in current."""
+        kind, physics = self.kind, self._physics
+        coldness = 1 / (temperature + _KELVIN) - 1 / (kind.max_temperature + _KELVIN)
+        exponent = math.log(2) * (voltage - kind.rated_voltage) / physics.volts_per_halving
+        exponent -= physics.activation_energy / _BOLTZMANN * coldness
+        rate: Array = np.exp(exponent) * (1 + (current / (0.02 * kind.capacitance)) ** 2) / self._life
+        return rate
+
+    def _shape(self, voltage: Array) -> Array:
+        shape: Array = 1 + self._physics.capacitance_rise / 2 * (1 - np.cos(self._wave_number * voltage))
+        return shape
+
+    def _charge(self, voltage: Array) -> Array:
+        wave = np.sin(self._wave_number * voltage) / self._wave_number
+        return voltage + self._physics.capacitance_rise / 2 * (voltage - wave)
+
+
+def cohort(kinds: Sequence[CellType], seed: int) -> list[Cell]:
+    """Cells that scatter about their type. Each type's scatter averages zero: a lone cell has none."""
+    deviations = np.random.default_rng([seed, 0]).standard_normal((len(kinds), 4))
+    for name in {kind.name for kind in kinds}:
+        same = np.array([kind.name == name for kind in kinds])
+        deviations[same] -= deviations[same].mean(axis=0)
+    return [Cell(kind, row) for kind, row in zip(kinds, deviations.tolist(), strict=True)]
