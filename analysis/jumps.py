@@ -1,0 +1,98 @@
+"""Where a measured current jumps, and where it toggles."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from analysis.fitting import Indices, block_sizes, median, resolution, thinned
+from analysis.trace import Array
+
+_BLOCK = 256
+_QUARTILE = 0.3186
+"""The lower quartile of the size of a standard normal number."""
+_SIGMAS = 6.0
+_LONGEST_DWELL = 0.26
+_FEWEST_TOGGLES = 12
+
+
+@dataclass(frozen=True)
+class Jumps:
+    """In order of time. A rise over several samples is one jump, placed at its steepest."""
+
+    index: Indices
+    """Of the first sample after each."""
+    size: Array
+    scatter: float
+    """Of one sample of the current, away from the jumps."""
+
+
+def find_jumps(time: Array, current: Array) -> Jumps:
+    if len(current) < 2:
+        return Jumps(np.empty(0, np.intp), np.empty(0), 0.0)
+    change = current[1:] - current[:-1]
+    overall, local = _scatter_of_changes(current)
+    threshold = np.maximum(_SIGMAS * np.maximum(overall, 0.6 * local), 1.5 * _code(current, change))
+    threshold = np.maximum(threshold, 1e-9 * float(np.abs(thinned(current, 4096)).max()))
+    limit = np.repeat(threshold, _BLOCK)[: len(change)]
+    moving = np.abs(change) > limit
+    reach = change
+    if len(change) > 64 and median(thinned(time[1:], 255) - thinned(time[:-1], 255)) < 5e-4:
+        # At such rates a source's rise is spread over many samples, each of which may hide in the noise.
+        wide = np.zeros_like(change)
+        np.subtract(current[9:], current[:-9], out=wide[4:-4])
+        limit = np.maximum(limit, _SIGMAS * float(np.quantile(np.abs(thinned(wide, 4093)), 0.25)) / _QUARTILE)
+        reach = np.where(moving, change, wide)
+        moving |= np.abs(wide) > limit
+    at = np.flatnonzero(moving)
+    if not len(at):
+        return Jumps(at, np.empty(0), overall / 2**0.5)
+    rising = reach[at] > 0
+    starts = np.flatnonzero(np.concatenate(([True], (np.diff(at) > 1) | (rising[1:] != rising[:-1]))))
+    lengths = block_sizes(starts, len(at))
+    steepness = np.abs(change[at])
+    steepest = np.flatnonzero(steepness == np.repeat(np.maximum.reduceat(steepness, starts), lengths))
+    index = at[steepest[np.searchsorted(steepest, starts)]] + 1
+    size = current[at[starts + lengths - 1] + 1] - current[at[starts]]
+    real = np.abs(size) > np.maximum(0.004 * np.abs(current[index]), limit[index - 1] / 2)
+    return Jumps(index[real], size[real], overall / 2**0.5)
+
+
+def toggling(time: Array, jumps: Jumps) -> list[tuple[int, int]]:
+    """The runs of quick jumps up and down, each as its first and last place in `jumps`."""
+    if len(jumps.index) < _FEWEST_TOGGLES:
+        return []
+    quick = np.concatenate(([False], np.diff(time[jumps.index]) < _LONGEST_DWELL, [False]))
+    bounds = np.flatnonzero(quick[1:] != quick[:-1]).reshape(-1, 2)
+    runs = []
+    for first, last in bounds[bounds[:, 1] - bounds[:, 0] >= _FEWEST_TOGGLES].tolist():
+        rising = jumps.size[first : last + 1] > 0
+        if np.mean(rising[1:] != rising[:-1]) > 0.7:
+            runs.append((first, last))
+    return runs
+
+
+def _scatter_of_changes(current: Array) -> tuple[float, Array]:
+    """Over the record and in each block, as noise differs between ranges. Toggling does not count."""
+    blocks = -(-(len(current) - 1) // _BLOCK)
+    if len(current) < 12:
+        return 0.0, np.zeros(blocks)
+    width = min(66, len(current))
+    starts = np.minimum(np.arange(blocks) * _BLOCK, len(current) - width)
+    rows = current[starts[:, None] + np.arange(width)]
+    quartiles = [
+        np.partition(np.abs(rows[:, lag:] - rows[:, :-lag]), width // 4, axis=1)[:, width // 4]
+        for lag in (1, 2)
+    ]
+    toggled = quartiles[0] > 4 * quartiles[1]
+    local = np.where(toggled, quartiles[1], quartiles[0]) / _QUARTILE
+    return float(np.quantile(local, 0.4)), local
+
+
+def _code(current: Array, change: Array) -> float:
+    """The converter's step where the reading flickers by it; a nominal current has none."""
+    sizes = np.abs(thinned(change, 8191))
+    sizes = sizes[sizes > 0]
+    if len(sizes) < 8:
+        return 0.0
+    step = max(float(sizes.min()), resolution(current) if sizes.min() > 1e-12 else 0.0)
+    return min(step, float(sizes.min())) if step < 0.02 * np.abs(thinned(current, 4093)).max() else 0.0

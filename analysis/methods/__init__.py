@@ -1,0 +1,134 @@
+"""The measurement methods. Each module here that has a tuple METHODS adds them."""
+
+import importlib
+import math
+import pkgutil
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from analysis.measurement import Measurement
+from analysis.methods import flags
+from analysis.methods.method import Estimate, Method, Unfit
+from analysis.methods.record import Record
+from analysis.segments import Segment
+from analysis.settings import Settings
+from analysis.trace import Trace
+from config.errors import InputError, suggest
+
+__all__ = ["METHODS", "measure"]
+
+_LEADING = ("window-80-40", "line-1-3s", "hold-current")
+"""Listed first, and the ones that speak for a record in which no method finds anything."""
+
+
+def _discover() -> dict[str, Method]:
+    modules = (importlib.import_module(f"{__name__}.{info.name}") for info in pkgutil.iter_modules(__path__))
+    found = {method.id: method for module in modules for method in getattr(module, "METHODS", ())}
+    return {name: found[name] for name in (*_LEADING, *sorted(found))}
+
+
+METHODS: Mapping[str, Method] = _discover()
+
+
+def measure(
+    trace: Trace, methods: Sequence[str] | None = None, settings: Settings | None = None
+) -> list[Measurement]:
+    """Runs the named methods, each of which answers with a value or a reason; or else all that fit."""
+    for name in methods or ():
+        if name not in METHODS:
+            raise InputError(f"unknown method '{name}'; {suggest(name, METHODS)}")
+    record = Record(trace, settings or Settings(), named=methods is not None)
+    chosen = [METHODS[name] for name in dict.fromkeys(METHODS if methods is None else methods)]
+    speakers = chosen if record.named else [METHODS[name] for name in _LEADING[:2]]
+    if fault := record.fault():
+        return [absent for method in speakers for absent in _absent(record, method, Unfit(fault))]
+    with np.errstate(all="ignore"):
+        answers = {method.id: list(_run(record, method)) for method in chosen}
+    if record.named:
+        return [found for method in chosen for found in _answer_of(record, method, answers[method.id])]
+    told = [found for answer in answers.values() for found, notable in answer if notable]
+    if any(found.value is not None or "upper_bound" in found.details for found in told):
+        return _without_repeated_reasons(told)
+    tried = [found for answer in answers.values() for found, _ in answer]
+    return _without_repeated_reasons(tried) or [
+        found for method in speakers for found in _answer_of(record, method, [])
+    ]
+
+
+def _answer_of(record: Record, method: Method, answer: list[tuple[Measurement, bool]]) -> list[Measurement]:
+    """Steps that the method is not meant for are passed over, as long as another gave a value."""
+    if any(found.value is not None for found, _ in answer):
+        return [found for found, notable in answer if notable]
+    nothing = Unfit(f"the record has no {method.needs}")
+    return _without_repeated_reasons([found for found, _ in answer]) or _absent(record, method, nothing)
+
+
+def _without_repeated_reasons(measurements: list[Measurement]) -> list[Measurement]:
+    kept: dict[object, Measurement] = {}
+    for place, found in enumerate(measurements):
+        is_result = found.value is not None or "upper_bound" in found.details
+        kept.setdefault(place if is_result else (found.method, found.quantity, found.reason), found)
+    return list(kept.values())
+
+
+def _run(record: Record, method: Method) -> Iterator[tuple[Measurement, bool]]:
+    """Each measurement, and whether it is worth telling unasked."""
+    for segment in method.select(record):
+        try:
+            for estimate in method.estimate(record, segment):
+                yield _complete(record, method, segment, estimate), True
+            continue
+        except Unfit as refusal:
+            unfit = refusal
+        except (ArithmeticError, IndexError, ValueError) as error:
+            # One odd step must not cost the user the rest of an archive.
+            unfit = Unfit(f"the fit failed on these samples ({error})")
+        notable = unfit.notable and (record.named or method.id in _LEADING or bool(unfit.flags))
+        for absent in _absent(record, method, unfit, record.conditions(segment, None)):
+            yield absent, notable
+
+
+def _absent(
+    record: Record, method: Method, unfit: Unfit, details: Mapping[str, Any] | None = None
+) -> list[Measurement]:
+    return [
+        Measurement(
+            quantity, method.id, None, None, str(unfit), unfit.flags, details or {}, False, record.context
+        )
+        for quantity in method.quantities
+    ]
+
+
+def _complete(record: Record, method: Method, segment: Segment, estimate: Estimate) -> Measurement:
+    value, uncertainty, reason = estimate.value, estimate.uncertainty, estimate.reason
+    raised = [*estimate.flags, *record.shared_flags(segment)]
+    if value is not None:
+        if uncertainty is None or not math.isfinite(value + uncertainty):
+            raise Unfit("the samples do not determine a value")
+        value, uncertainty = float(value), float(uncertainty)
+        if uncertainty > 0.1 * abs(value):
+            raised.append(flags.NOISY)
+    details = record.conditions(segment, estimate.details.get("time")) | dict(estimate.details)
+    return Measurement(
+        estimate.quantity,
+        method.id,
+        value,
+        uncertainty,
+        reason,
+        tuple(dict.fromkeys(raised)),
+        {name: plain for name, detail in details.items() if (plain := _plain(detail)) is not None},
+        context=record.context,
+        evidence=estimate.evidence,
+        curves=estimate.curves,
+    )
+
+
+def _plain(detail: Any) -> Any:
+    """As strict JSON takes it, and without digits that mean nothing."""
+    if isinstance(detail, tuple):
+        return [_plain(part) for part in detail]
+    if isinstance(detail, float):
+        return float(f"{detail:.12g}") if math.isfinite(detail) else None
+    return detail

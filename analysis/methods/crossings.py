@@ -1,0 +1,72 @@
+"""Capacitance from the charge or the energy that a discharge gives between two voltages."""
+
+import math
+from collections.abc import Iterator
+from functools import partial
+
+import numpy as np
+
+from analysis.fitting import mean_with_error
+from analysis.methods import flags
+from analysis.methods.method import Estimate, Method, Unfit
+from analysis.methods.ramp import crossing, find_ramp, window_flags
+from analysis.methods.record import Record
+from analysis.segments import Segment
+
+
+def _between(
+    record: Record, segment: Segment, shares: tuple[float, float], energy: bool
+) -> Iterator[Estimate]:
+    ramp = record.once(find_ramp, segment)
+    high, low = (share * record.rated_voltage for share in shares)
+    start, end = (crossing(record, ramp, share) for share in shares)
+    record.refuse_gaps(start.time, end.time)
+    window = slice(start.index, end.index)
+    if end.index - start.index < 2:
+        raise Unfit("under 2 samples lie between the two voltages", flags.TOO_FEW_SAMPLES)
+    time, duration = record.time[window], end.time - start.time
+    current, current_error = mean_with_error(time, -record.current[window])
+    if energy:
+        # The ends lie between samples, where the voltage is known: it is the level crossed.
+        times = np.concatenate(([start.time], time, [end.time]))
+        currents = -np.pad(record.current[window], 1, mode="edge")
+        work = np.trapezoid(np.concatenate(([high], record.voltage[window], [low])) * currents, times)
+        capacitance = 2 * float(work) / (high**2 - low**2)
+        weights = (2 * high / (high + low), 2 * low / (high + low))
+    else:
+        capacitance, weights = current * duration / (high - low), (1.0, 1.0)
+    timing = math.hypot(weights[0] * start.error, weights[1] * end.error) / duration
+    span = (start.time, end.time)
+    shown = slice(max(segment.first - 1, 0), ramp.samples.stop)
+    yield Estimate(
+        "capacitance",
+        capacitance,
+        capacitance * math.hypot(timing, current_error / current),
+        window_flags(record, ramp, window),
+        {"current": current, "voltage": (high + low) / 2, "window": span, **ramp.details},
+        record.evidence(shown, span, np.array(span), np.array([high, low])),
+    )
+
+
+def discharges(record: Record) -> list[Segment]:
+    return record.steps("discharge")
+
+
+METHODS = (
+    Method(
+        "window-80-40",
+        "Charge between 80 % and 40 % of rated voltage",
+        ("capacitance",),
+        "discharge",
+        discharges,
+        partial(_between, shares=(0.8, 0.4), energy=False),
+    ),
+    Method(
+        "energy-90-70",
+        "Energy between 90 % and 70 % of rated voltage",
+        ("capacitance",),
+        "discharge",
+        discharges,
+        partial(_between, shares=(0.9, 0.7), energy=True),
+    ),
+)

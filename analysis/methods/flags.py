@@ -1,0 +1,58 @@
+"""Quality flags, and what to do about each."""
+
+CURVED_WINDOW = "curved-window"
+SCALED_WINDOW = "scaled-window"
+TOO_FEW_SAMPLES = "too-few-samples"
+CLIPPED_CHANNEL = "clipped-channel"
+NO_EXCITATION = "no-excitation"
+CURRENT_NOT_CONSTANT = "current-not-constant"
+NOT_SOAKED = "not-soaked"
+HUM_ON_CARRIER = "hum-on-carrier"
+INTERRUPTED = "interrupted-run"
+MISSING_SAMPLES = "missing-samples"
+UNCERTAIN_EDGE = "uncertain-edge"
+NOISY = "noisy"
+POOR_FIT = "poor-fit"
+OTHER_VOLTAGE = "other-voltage"
+FIRST_CYCLE = "first-cycle"
+SHORT_HOLD = "short-hold"
+BELOW_RESOLUTION = "below-resolution"
+VOLTAGE_DRIFT = "voltage-drift"
+RATED_CAPACITANCE = "rated-capacitance"
+SHORTCUT = "calibrated-shortcut"
+
+ADVICE: dict[str, str] = {
+    CURVED_WINDOW: "The curve bends within the window, so the line misses the step. "
+    "Use line-1-3s, or a higher current.",
+    SCALED_WINDOW: "The record did not cover the method's window, so a shorter one was used. "
+    "Lower the current or lengthen the step, and compare only equal windows.",
+    TOO_FEW_SAMPLES: "Few samples fall in the window, so value and uncertainty are rough. Sample faster.",
+    CLIPPED_CHANNEL: "A channel sits at the end of its range. Widen the range or lower the gain, and repeat.",
+    NO_EXCITATION: "The current did not toggle in some or all of the step; those parts were left out. "
+    "Check the source's waveform and compliance, and sample at least once a level.",
+    CURRENT_NOT_CONSTANT: "The current varied within the window. "
+    "Check the source's compliance and power limit, and the drop in the leads.",
+    NOT_SOAKED: "The cell was not at the intended temperature when the protocol began. Soak it for longer.",
+    HUM_ON_CARRIER: "Mains hum falls on the switching frequency and adds to the ripple. "
+    "Switch at a frequency that is no multiple of the mains, such as 130 Hz.",
+    INTERRUPTED: "The run was cut short. Prefer its repeat.",
+    MISSING_SAMPLES: "Some rows had no number and were left out. Check the logger and the file.",
+    UNCERTAIN_EDGE: "The samples are too far apart to time the current step, which may move the ESR by more "
+    "than 2 %. Sample faster around the step, or set edge_position.",
+    NOISY: "The uncertainty is more than a tenth of the value. "
+    "Raise the signal, narrow the input's range or measure for longer.",
+    POOR_FIT: "The model does not follow the samples. Look at the figure before using the value.",
+    OTHER_VOLTAGE: "The value is not for half the rated voltage, which is unknown or was not reached. "
+    "Its voltage is in the details; compare only equal voltages.",
+    FIRST_CYCLE: "The test evaluates the second of two cycles, and there was only one. Run two.",
+    SHORT_HOLD: "So early, most of the current is still charging the pores. "
+    "Compare only equal times; datasheets give leakage after 72 h.",
+    BELOW_RESOLUTION: "The leakage is below what the bench resolves, so only a bound is given. "
+    "Use a larger shunt or a finer range, or measure self-discharge.",
+    VOLTAGE_DRIFT: "The voltage drifted enough to matter, and C·dU/dt was large or could not be taken out. "
+    "Steady the supply and the temperature, or set capacitance.",
+    RATED_CAPACITANCE: "The record has no charge or discharge to measure C from, so the rated C was used. "
+    "Set capacitance to the measured one.",
+    SHORTCUT: "Scaled from the reading at 45 min with a ratio from another hold. "
+    "It holds only for cells of the same type, temperature and history.",
+}

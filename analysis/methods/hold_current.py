@@ -1,0 +1,113 @@
+"""Leakage as the current that holds a cell at a voltage."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from analysis.fitting import block_means, coarse, mean_with_error
+from analysis.measurement import Curve
+from analysis.methods import flags
+from analysis.methods.leakage import HOUR, bounded, capacitance, drift, hold_start, log_blocks
+from analysis.methods.method import Estimate, Method, Unfit
+from analysis.methods.ramp import ENOUGH_SAMPLES
+from analysis.methods.record import Record
+from analysis.segments import Segment
+from config.quantities import format_duration
+
+_SHORTEST_HOLD = 30.0
+_AGING_INTERVAL = 24 * HOUR
+
+
+def holds(record: Record) -> list[Segment]:
+    return record.steps("hold")
+
+
+def reading(record: Record, hold: Segment, end: float) -> Estimate:
+    """The mean over the tenth of the hold before `end`, an hour at most, less C·dU/dt."""
+    start = hold_start(record, hold)
+    elapsed = end - start
+    window = record.between(end - min(elapsed / 10, HOUR), end, hold.samples)
+    window = slice(max(min(window.start, window.stop - 4), hold.first), window.stop)
+    time = record.time[window]
+    if len(time) < 3 or time[0] < start + elapsed / 2:
+        raise Unfit("too few samples lie near the end of the hold", flags.TOO_FEW_SAMPLES)
+    span = (float(time[0]), float(time[-1]))
+    record.refuse_gaps(*span)
+    current, error = mean_with_error(time, record.current[window])
+    voltage = float(record.voltage[window].mean())
+    moving = drift(record, window)
+    # A longer stretch gives a far finer slope, as long as the drift is steady.
+    steady = drift(record, record.between(end - min(elapsed / 2, 5 * HOUR), end, hold.samples))
+    if abs(steady.rate - moving.rate) <= 3 * moving.error:
+        moving = steady
+    farads = capacitance(record)
+    charging = (farads or 0.0) * moving.rate
+    raised = {
+        flags.VOLTAGE_DRIFT: abs(moving.rate) > 4 * moving.error + 1e-12
+        and (farads is None or abs(charging) > 0.2 * abs(current)),
+        flags.SHORT_HOLD: elapsed < 0.49 * HOUR and record.context.kind != "aging",
+        flags.TOO_FEW_SAMPLES: len(time) < ENOUGH_SAMPLES,
+    }
+    details = {
+        "voltage": voltage,
+        "time": end,
+        "hold_time": round(elapsed, 1),
+        "window": span,
+        "temperature": record.temperature(window),
+        "drift_current": charging if farads else None,
+    }
+    shown = record.between(end - 3 * (span[1] - span[0]), end, hold.samples)
+    return Estimate(
+        "leakage",
+        current - charging,
+        math.hypot(error, (farads or 0.0) * moving.error),
+        [flag for flag, is_raised in raised.items() if is_raised],
+        details,
+        record.evidence(shown, span, np.array(span), np.array([current, current]), of_current=True),
+    )
+
+
+def refuse_unless_held(record: Record, hold: Segment) -> None:
+    """A large steady current into a flat voltage is a stuck channel or a source at its limit."""
+    early, *_, late = coarse(record.current[hold.samples], 8).tolist() * 2
+    plausible = 1e-4 * (record.context.rated_capacitance or 1000.0)
+    if record.context.kind != "aging" and late > plausible and late > 0.97 * early:
+        reason = f"the current stays at {late:.3g} A, too much for leakage, while the voltage is flat"
+        raise Unfit(reason, notable=True)
+
+
+def _decay(record: Record, hold: Segment) -> Curve:
+    start = hold_start(record, hold)
+    shown = record.between(start + 1e-3 * (hold.step.end - start), hold.step.end, hold.samples)
+    elapsed = record.time[shown] - start
+    starts = log_blocks(elapsed, 60)
+    return Curve("time", "leakage", block_means(elapsed, starts), block_means(record.current[shown], starts))
+
+
+def _hold_current(record: Record, hold: Segment) -> Iterator[Estimate]:
+    start, end = hold_start(record, hold), hold.step.end
+    end = min(end, 2 * float(record.time[hold.stop - 1]) - float(record.time[max(hold.stop - 2, 0)]))
+    if hold.duration < _SHORTEST_HOLD:
+        raise Unfit(f"the hold is too short: it lasts {format_duration(hold.duration)}")
+    refuse_unless_held(record, hold)
+    times = [end]
+    if record.context.kind == "aging":
+        readings = max(1, round(hold.duration / _AGING_INTERVAL))
+        times = np.linspace(hold.step.start, end, readings + 1)[1:].tolist()
+    elif asked := record.settings.hold_time:
+        if not hold.step.start < start + asked <= end + 0.01 * asked:
+            raise Unfit(f"the hold lasts {format_duration(end - start)}, not {format_duration(asked)}")
+        times = [min(start + asked, end)]
+    usable = [time for time in times[:-1] if not record.has_gap(time - HOUR, time)] + times[-1:]
+    for time in usable:
+        found = bounded(reading(record, hold, time), record.context.current_resolution or 0.0)
+        yield replace(found, curves=(_decay(record, hold),)) if time == times[-1] else found
+
+
+METHODS = (
+    Method(
+        "hold-current", "Current during a voltage hold", ("leakage",), "voltage hold", holds, _hold_current
+    ),
+)

@@ -1,0 +1,99 @@
+"""ESR from the gap between a line extended back to a current step and the voltage before it."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from analysis.fitting import (
+    Line,
+    Noise,
+    coarse,
+    fit_line,
+    mean_with_error,
+    polynomial_weights,
+    rounding_error,
+)
+from analysis.methods import flags
+from analysis.methods.edge import Approach, approach, find_edge
+from analysis.methods.method import Estimate, Unfit
+from analysis.methods.ramp import find_ramp, noise_around, window_flags
+from analysis.methods.record import Record
+from analysis.segments import Segment
+
+
+def ramp_intercept(
+    record: Record,
+    segment: Segment,
+    window: slice,
+    raised: Sequence[str] = (),
+    before: Approach | None = None,
+) -> Estimate:
+    """Of a window of a charge or discharge."""
+    ramp = record.once(find_ramp, segment)
+    found = intercept(record, segment, window, ramp.samples, before)
+    return replace(
+        found,
+        flags=[*raised, *found.flags, *window_flags(record, ramp, window)],
+        details={**found.details, **ramp.details},
+    )
+
+
+def intercept(
+    record: Record, segment: Segment, window: slice, usable: slice, before: Approach | None = None
+) -> Estimate:
+    """Divides by the step in current, which is more than the current when a charge turns into a discharge."""
+    if window.stop - window.start < 2:
+        raise Unfit("under 2 samples lie in the window: sample faster", flags.TOO_FEW_SAMPLES)
+    edge = record.once(find_edge, segment)
+    before = before or record.once(approach, segment)
+    time, voltage = record.time[window], record.voltage[window]
+    span = (float(time[0]), float(time[-1]))
+    record.refuse_gaps(edge.time, span[1])
+    line, noise = fit_line(time, voltage), noise_around(record, window, usable)
+    current, current_error = mean_with_error(time, record.current[window])
+    jump, gap = current - before.current, line.at(edge.time) - before.voltage
+    esr = gap / jump
+    gap_error = math.hypot(
+        noise.error(line.leverage(edge.time)),
+        before.error(noise),
+        rounding_error(voltage, record.voltage_code(slice(before.samples.start, usable.stop))),
+    )
+    jump_error = current_error * math.sqrt(1 + line.count / before.line.count)
+    raised = []
+    if _bend(record, window, line, edge.time, noise) > record.settings.curvature_limit * abs(gap):
+        raised.append(flags.CURVED_WINDOW)
+    if edge.doubt * abs(line.slope - before.line.slope) > 0.02 * abs(gap):
+        raised.append(flags.UNCERTAIN_EDGE)
+    details = {
+        "current": max(abs(current), abs(before.current)) if segment.kind == "rest" else abs(current),
+        "voltage": before.voltage,
+        "time": edge.time,
+        "window": span,
+        "after": segment.before.kind if segment.before else None,
+    }
+    length = span[1] - edge.time
+    shown = record.between(edge.time - length / 6, span[1] + length / 6, slice(0, usable.stop))
+    ends = np.array([edge.time, span[1]])
+    fit = np.array([line.at(edge.time), line.at(span[1])])
+    evidence = record.evidence(slice(min(shown.start, edge.last_before), shown.stop), span, ends, fit)
+    if esr <= 0:
+        cause = (
+            "the curve bends too much" if flags.CURVED_WINDOW in raised else "no step shows in the voltage"
+        )
+        reason = f"the line gives an ESR of {esr * 1e3:.3g} mΩ, which cannot be: {cause}"
+        return Estimate("esr", None, None, raised, details, evidence, reason=reason)
+    return Estimate(
+        "esr", esr, math.hypot(gap_error, esr * jump_error) / abs(jump), raised, details, evidence
+    )
+
+
+def _bend(record: Record, window: slice, line: Line, at: float, noise: Noise) -> float:
+    """How far a parabola lands from the line at the step, where that is more than noise."""
+    if line.count < 6:
+        return 0.0
+    time, voltage = coarse(record.time[window], 32), coarse(record.voltage[window], 32)
+    weights = polynomial_weights((time - at) / (time[-1] - at), 2)[0]
+    miss = abs(float(weights @ voltage) - line.at(at))
+    return miss if miss > 3 * noise.error(float(weights @ weights) * len(time) / line.count) else 0.0

@@ -1,0 +1,71 @@
+"""What the leakage methods share: the capacitance behind a drift, bounds, and curves against time."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from analysis.fitting import Indices, fit_line, noise
+from analysis.methods import flags
+from analysis.methods.method import Estimate
+from analysis.methods.record import Record
+from analysis.segments import Segment
+from analysis.trace import Array
+
+HOUR = 3600.0
+
+
+@dataclass(frozen=True)
+class Drift:
+    """Of the voltage, in V/s."""
+
+    rate: float
+    error: float
+
+
+def capacitance(record: Record) -> float | None:
+    return record.settings.capacitance or record.measured_capacitance or record.context.rated_capacitance
+
+
+def drift(record: Record, window: slice) -> Drift:
+    time, voltage = record.time[window], record.voltage[window]
+    if len(time) < 4:
+        return Drift(0.0, 0.0)
+    line = fit_line(time, voltage)
+    return Drift(line.slope, line.slope_error(noise(time, voltage)))
+
+
+def hold_start(record: Record, hold: Segment) -> float:
+    """When the cell came to this voltage: ripple steps, and holds that follow on, do not restart the clock."""
+    level, earliest = record.voltage[hold.stop - 1], hold
+    while (previous := earliest.before) and previous.kind in ("hold", "ripple"):
+        if abs(record.voltage[previous.stop - 1] - level) > 0.01 * abs(level):
+            break
+        earliest = previous
+    return earliest.step.start
+
+
+def log_blocks(elapsed: Array, blocks: int) -> Indices:
+    """Starts of blocks that are even in the logarithm of a positive, rising time."""
+    marks = np.geomspace(elapsed[0], elapsed[-1], blocks, endpoint=False)
+    marks[0] = elapsed[0]
+    return np.unique(elapsed.searchsorted(marks))
+
+
+def bounded(estimate: Estimate, resolution: float) -> Estimate:
+    """A leakage that the instrument or its noise does not resolve is only a bound."""
+    value, error = estimate.value or 0.0, estimate.uncertainty or 0.0
+    if value >= resolution and value > 2 * error:
+        return estimate
+    bound = max(resolution, max(value, 0.0) + 2 * error)
+    if value < -3 * math.hypot(error, resolution) or bound == 0:
+        reason = "no current flows into the cell: it is not being held, or the current channel has an offset"
+        return replace(estimate, value=None, uncertainty=None, reason=reason)
+    return replace(
+        estimate,
+        value=None,
+        uncertainty=None,
+        reason=f"the leakage is below {bound * 1e6:.3g} µA, the least that this record resolves",
+        flags=[*estimate.flags, flags.BELOW_RESOLUTION],
+        details={**estimate.details, "upper_bound": bound},
+    )
