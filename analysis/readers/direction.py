@@ -1,0 +1,110 @@
+"""Giving a recorded current the sign that makes charging positive."""
+
+import re
+
+import numpy as np
+import polars as pl
+
+from analysis.readers.labels import fold
+from analysis.readers.ramps import find_ramps, noise_of
+from analysis.readers.selection import Selection
+from analysis.trace import Array
+
+_STATES = {
+    r"^d$|disch|dchg|\bdch\b|\bdis\b|dsg|\bccd\b|entlad|decharg|descarg|scarica|ontlad|разряд|放[电電]|방전": -1.0,
+    r"^c$|charg|chg|\bcha?\b|\bccc\b|\blade|carga|carica|oplad|заряд|充[电電]|충전": 1.0,
+    r"^r$|rest|\bpau|ocv|idle|open|wait|ruhe|repos|riposo|搁置|静置|休止": 0.0,
+}
+
+
+def read_states(chosen: Selection) -> Array | None:
+    """By row: 1 for charge, -1 for discharge, 0 for rest, NaN for anything else."""
+    for column in chosen.candidates("state"):
+        if column.cells.dtype != pl.String or len(words := column.cells.drop_nulls().unique()) > 200:
+            continue
+        meanings = {word: _meaning(word) for word in words}
+        if {1.0, -1.0} & set(meanings.values()):
+            return column.cells.replace_strict(meanings, default=None, return_dtype=pl.Float64).to_numpy()
+    return None
+
+
+def signed_current(
+    chosen: Selection, time: Array, voltage: Array, current: Array, states: Array | None
+) -> Array:
+    if chosen.options.sign:
+        return current if chosen.options.sign == "charge-positive" else 0.0 - current
+    floor = 0.02 * float(np.abs(current).max())
+    if not floor:
+        return current
+    one_sign = current.min() > -floor or current.max() < floor
+    if one_sign and states is not None and _contradicts(current, states):
+        chosen.notes.append("sign: the current is unsigned; its direction is from the state column")
+        directed = _carried(np.where(states == 0, np.nan, states))
+        current = np.where(states == 0, current, np.abs(current) * directed)
+    elif one_sign and (directions := _from_ramps(time, voltage, np.abs(current), floor)) is not None:
+        chosen.notes.append("sign: the current is unsigned; its direction is from the voltage")
+        return np.abs(current) * directions + 0.0
+    agreement = _agreement(voltage, current, floor)
+    if agreement is None:
+        chosen.notes.append(
+            "sign: kept as in the file; the voltage moves too little to check it (see --sign)"
+        )
+    elif agreement < -0.5:
+        chosen.notes.append("sign: flipped, because the file's positive current lowers the voltage")
+        return 0.0 - current
+    elif agreement < 0.5:
+        raise chosen.table.error(
+            "the voltage rises under positive current in some places and falls in others; "
+            "pass --sign charge-positive or --sign discharge-positive"
+        )
+    return current
+
+
+def _meaning(word: str) -> float:
+    return next((state for pattern, state in _STATES.items() if re.search(pattern, fold(word))), np.nan)
+
+
+def _contradicts(current: Array, states: Array) -> bool:
+    return any(current[states == state].sum() * state < 0 for state in (1, -1))
+
+
+def _carried(directions: Array) -> Array:
+    """Rows without a direction, such as the hold that ends a charge, keep the one before them."""
+    return pl.Series(directions).fill_nan(None).forward_fill().backward_fill().to_numpy()
+
+
+def _is_swing(change: float, voltage: Array) -> bool:
+    return change > max(0.02 * float(np.abs(voltage).max()), 10 * noise_of(voltage), 0.005)
+
+
+def _from_ramps(time: Array, voltage: Array, size: Array, floor: float) -> Array | None:
+    """Directions, if the cell goes both up and down under current, with about one capacitance."""
+    flowing = size > floor
+    if not _is_swing(float(np.ptp(voltage[flowing])), voltage):
+        return None
+    directions = np.full(len(time), np.nan)
+    capacitances: dict[float, list[float]] = {1.0: [], -1.0: []}
+    for ramp in find_ramps(time, voltage):
+        rows = slice(ramp.before + 1, ramp.last + 1)
+        if (typical := float(np.median(size[rows]))) > floor:
+            directions[rows] = np.sign(ramp.rate)
+            capacitances[float(np.sign(ramp.rate))].append(typical / abs(ramp.rate))
+    if not all(capacitances.values()):
+        return None
+    if not 1 / 3 < np.median(capacitances[1]) / np.median(capacitances[-1]) < 3:
+        return None
+    # Rows just ahead of a ramp, since the current came on, belong to it.
+    runs = pl.DataFrame({"run": np.cumsum(np.diff(flowing, prepend=False)), "direction": directions})
+    within = pl.col("direction").fill_nan(None).forward_fill().backward_fill().over("run")
+    return _carried(runs.select(within).to_series().to_numpy())
+
+
+def _agreement(voltage: Array, current: Array, floor: float) -> float | None:
+    """From 1, where every stretch of positive current raises the voltage, to -1."""
+    signs = np.where(np.abs(current) > floor, np.sign(current), 0)
+    starts = np.flatnonzero(np.diff(signs, prepend=2))
+    ends = np.append(starts[1:], len(signs)) - 1
+    moves = signs[starts] * (voltage[ends] - voltage[np.maximum(starts - 1, 0)])
+    moves = moves[np.abs(moves) > 5 * noise_of(voltage)]
+    total = float(np.abs(moves).sum())
+    return float(moves.sum()) / total if _is_swing(total, voltage) else None

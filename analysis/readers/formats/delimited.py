@@ -1,0 +1,99 @@
+"""Text in columns, set apart by tabs, semicolons, commas, bars or spaces."""
+
+import csv
+import io
+import re
+
+import polars as pl
+
+from analysis.readers.body import LINE, build_table
+from analysis.readers.columns import Table
+from analysis.readers.layout import HEAD_ROWS, VALUE, Layout, Row, find_layout, split_words, trimmed
+from config.errors import InputError, Problem
+
+# Where two fit equally well, the earlier is taken: commas also occur inside numbers and labels.
+_SEPARATORS = ("\t", ";", ",", "|", " ")
+_WIDEST = 2000
+_SPARE_COLUMNS = 2
+# In text set apart by spaces, a date stays with its time.
+_DATE_AND_TIME = r"(\d[-/.]\d+[-/.]\d+|\dd)\t(\d+:\d)"
+_HALF_DAY = r"(?i)(:\d\d(?:[.,]\d+)?)\t([AP]M)\b"
+
+
+def read_delimited(text: str, source: str, offset: int = 0) -> Table:
+    """The table in text with Unix line ends, which begins after `offset` lines of its file."""
+    head = text.split("\n", HEAD_ROWS)[:HEAD_ROWS]
+    separator, layout = _sniff(head, source, offset)
+    body = text[sum(len(line) + 1 for line in head[: layout.first]) :]
+    if separator == " ":
+        body, separator = _tabbed(body), "\t"
+    width, first_line = len(layout.labels) + _SPARE_COLUMNS, offset + layout.first + 1
+    if '"' in body:
+        rows = _split_quoted(body, separator, width, first_line, source)
+    else:
+        rows = _split_plain(body, separator, width, first_line)
+    return build_table(source, layout, rows, head[: layout.first], offset)
+
+
+def _sniff(head: list[str], source: str, offset: int) -> tuple[str, Layout]:
+    best: tuple[str, Layout] | None = None
+    # Most headers are near the top, and looking further takes time.
+    for lines in (head[:150], head):
+        for separator in _SEPARATORS:
+            if not any(separator in line for line in lines):
+                continue
+            layout = find_layout([_cells(line, separator) for line in lines])
+            if layout and len(layout.labels) <= _WIDEST and (best is None or layout.score > best[1].score):
+                best = separator, layout
+        if best and best[1].score >= (3, 40):
+            break
+    if best is None:
+        raise InputError(Problem("has no rows of numbers in two or more columns", source, offset or None))
+    return best
+
+
+def _cells(line: str, separator: str) -> Row:
+    line = line[:100_000].replace("\x00", "")
+    if separator != " ":
+        return trimmed(next(csv.reader([line], delimiter=separator, skipinitialspace=True), []))
+    if not any(re.search(VALUE, word[:60]) for word in line.split()):
+        return trimmed([word.strip('"') if word.startswith('"') else word for word in split_words(line)])
+    tabbed = re.sub(_HALF_DAY, r"\1 \2", re.sub(_DATE_AND_TIME, r"\1 \2", "\t".join(line.split())))
+    return _cells(tabbed, "\t")
+
+
+def _tabbed(body: str) -> str:
+    text = pl.Series([body]).str.replace_all(r"(?m)^[ \t]+", "").str.replace_all(r"[ \t]+", "\t")
+    return str(text.str.replace_all(_DATE_AND_TIME, "${1} ${2}").str.replace_all(_HALF_DAY, "${1} ${2}")[0])
+
+
+def _split_plain(body: str, separator: str, width: int, first_line: int) -> pl.DataFrame:
+    # Polars takes the number of columns from the first line.
+    header = separator.join(str(place) for place in range(width))
+    rows = pl.read_csv(
+        f"{header}\n{body}".encode(errors="replace"),
+        separator=separator,
+        quote_char=None,
+        infer_schema=False,
+        truncate_ragged_lines=True,
+    )
+    return rows.with_columns(pl.int_range(first_line, first_line + len(rows)).alias(LINE))
+
+
+def _split_quoted(body: str, separator: str, width: int, first_line: int, source: str) -> pl.DataFrame:
+    # Quotes that protect nothing can go, which keeps large files on the quick path.
+    bare = pl.Series([body]).str.replace_all(f'"([^"\n{re.escape(separator)}]*)"', "${1}")[0]
+    if '"' not in bare and '""' not in body.replace(f'{separator}""', "").replace('\n""', ""):
+        return _split_plain(bare, separator, width, first_line)
+    reader = csv.reader(io.StringIO(body), delimiter=separator, skipinitialspace=True)
+    rows, lines = [], [first_line]
+    try:
+        for row in reader:
+            if reader.line_num + first_line - lines[-1] > 10:
+                raise csv.Error
+            rows.append((row + [""] * width)[:width])
+            lines.append(first_line + reader.line_num)
+    except csv.Error:
+        raise InputError(Problem("a quotation mark is not closed", source, lines[-1])) from None
+    frame = pl.DataFrame(rows, schema={str(place): pl.String for place in range(width)}, orient="row")
+    return frame.with_columns(pl.Series(LINE, lines[:-1]))

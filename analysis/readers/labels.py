@@ -1,0 +1,86 @@
+"""Column labels as instruments and people write them: a name, and perhaps a unit."""
+
+import re
+import unicodedata
+
+from config import units
+from config.units import Dimension
+
+DEGREES = Dimension("angle", "°", "degree", "45 °")
+
+# In any letter case. Nothing that is measured on a supercapacitor comes in megavolts or megohms.
+_PREFIXES = {"": "", "m|milli": "m", "u|μ|micro|\ufffd": "u", "n|nano": "n", "k|kilo": "k"}
+_PREFIXED = (
+    ("v|vdc|volts?|в", "V", units.VOLTAGE),
+    ("a|adc|amps?|amperes?|а", "A", units.CURRENT),
+    ("ω|ohms?|ом", "ohm", units.RESISTANCE),
+    ("f|farads?", "F", units.CAPACITANCE),
+    ("hz|hertz|гц", "Hz", units.FREQUENCY),
+    ("w|watts?", "W", units.POWER),
+)
+_SPELLINGS = (
+    ("s|secs?|seconds?|sek|sekunden?|secondes?|segundos?|с|秒", "s", units.DURATION),
+    ("ms|msecs?|millis|milliseconds?|мс", "ms", units.DURATION),
+    ("[uμ](s|sec)|microseconds?", "us", units.DURATION),
+    ("mins?|minutes?|minuten|minutos?|мин|分", "min", units.DURATION),
+    ("h|hrs?|hours?|std|stunden?|heures?|horas?|ore|ч|小时", "h", units.DURATION),
+    ("d|days?|tage?|jours?|dias?", "d", units.DURATION),
+    ("(°|o|deg(rees?)?|\ufffd+)?(c|celsius)", "degC", units.TEMPERATURE),
+    ("(°|deg(rees?)?)f|fahrenheit", "degF", units.TEMPERATURE),
+    ("k|kelvin", "K", units.TEMPERATURE),
+    ("°|deg(rees?)?|\ufffd", "degree", DEGREES),
+    ("rad(ians?)?", "radian", DEGREES),
+    ("%", "%", units.FRACTION),
+    *(
+        (f"({prefix})({word})", scale + symbol, dimension)
+        for word, symbol, dimension in _PREFIXED
+        for prefix, scale in _PREFIXES.items()
+    ),
+)
+_BRACKETED = re.compile(r"(.*?)[\s_/]*[(\[{]([^()\[\]{}]*)[)\]}]")
+_SUFFIXED = re.compile(r"(.+?)(?:\s+in\s+|\s+en\s+|_in_|[\s_/,.]+)([^\s_/,.]+(?: [CFcf])?)\.?")
+_CAMEL = re.compile(r"(.*[a-z]{3})(m[VA]|[VA]|M[svVa]|Sec|Hz)")
+# Brackets that belong to the name: Re(Z), WE(1), and ZPlot's Z'(a).
+_PART_OF_NAME = re.compile(r"(?i).*\(([zy]|\d+)\)|z['\"]+ ?\([ab]\)")
+
+
+def fold(text: str) -> str:
+    """Lower case, without accents or punctuation, except for the marks that tell Z' from Z'' and |Z|."""
+    plain = unicodedata.normalize("NFKD", text.replace("´", "'")).casefold()
+    plain = "".join(letter for letter in plain if not unicodedata.combining(letter))
+    plain = re.sub('["”]', "''", re.sub("[′’`]", "'", unicodedata.normalize("NFC", plain)))
+    return " ".join(re.sub(r"[^\w'|]|_", " ", plain).split())
+
+
+def known_unit(text: str) -> tuple[str, Dimension] | None:
+    """The standard symbol and the dimension of a unit, if it is a usual one."""
+    if text == "MHz":
+        return text, units.FREQUENCY
+    spelled = unicodedata.normalize("NFKC", text.replace("º", "°").replace("Â", "")).casefold()
+    spelled = re.sub(r"\bvs\b.*|\s", "", spelled)
+    for pattern, symbol, dimension in _SPELLINGS:
+        if re.fullmatch(pattern, spelled):
+            return symbol, dimension
+    return None
+
+
+def to_si(unit: str, dimension: Dimension) -> tuple[float, float]:
+    """Scale and offset. ValueError names why there are none."""
+    symbol, found = known_unit(unit) or (unit, None)
+    if symbol == "mHz" and unit in ("mhz", "MHZ", "Mhz"):
+        raise ValueError(f"'{unit}' could be mHz or MHz")
+    if dimension is DEGREES:
+        if found is not DEGREES:
+            raise ValueError(f"'{unit}' is not a unit of angle")
+        return 1.0 if symbol == "degree" else 57.29577951308232, 0.0
+    return units.conversion("degF" if (symbol, dimension) == ("F", units.TEMPERATURE) else symbol, dimension)
+
+
+def split_label(label: str) -> tuple[str, str | None]:
+    """`Voltage (mV)`, `Ewe/V` and `time_s` as name and unit. A label such as `Volts` is both."""
+    text = " ".join(unicodedata.normalize("NFKC", label[:200].replace("º", "°")).split())
+    if (match := _BRACKETED.fullmatch(text)) and not _PART_OF_NAME.fullmatch(text):
+        return match[1] or text, match[2].strip() or None
+    if (match := _SUFFIXED.fullmatch(text) or _CAMEL.fullmatch(text)) and known_unit(match[2]):
+        return match[1], match[2]
+    return text, text if len(text) > 1 and text.isascii() and known_unit(text) else None

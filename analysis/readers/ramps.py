@@ -1,0 +1,114 @@
+"""Finding charges and discharges from the voltage alone, to the sample."""
+
+import itertools
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from analysis.trace import Array
+
+# A ramp covers at least this share of the record's range; less is a rebound.
+_LEAST_SWING = 0.15
+# It lasts while the voltage moves at this share of its usual rate, or faster.
+_LEAST_RATE = 0.4
+
+
+@dataclass(frozen=True)
+class Ramp:
+    before: int
+    """The last row before the current flows; -1 where the record begins under current."""
+    last: int
+    rate: float
+    """In V/s, signed."""
+    ends_in_step: bool
+
+
+def noise_of(voltage: Array) -> float:
+    """The standard deviation of a difference between neighbours, resolution included."""
+    if len(voltage) < 4:
+        return 0.0
+    bends = np.abs(np.diff(voltage, 2))
+    scatter = float(np.median(bends)) * 1.4826 / np.sqrt(3)
+    if np.mean(bends < 1e-12) > 0.3 and len(steps := bends[bends >= 1e-12]) > 0.02 * len(bends) + 8:
+        scatter = max(scatter, float(np.median(steps)) / 3)
+    return max(scatter, 1e-9)
+
+
+def find_ramps(time: Array, voltage: Array) -> list[Ramp]:
+    """Stretches in which the voltage moves steadily. The steps across the ESR mark their ends."""
+    if len(time) < 5:
+        return []
+    spacing, change, noise = np.diff(time), np.diff(voltage), noise_of(voltage)
+    rates = np.pad(change / spacing, 4, mode="reflect")
+    expected = np.partition(sliding_window_view(rates, 9), 4)[:, 4] * spacing
+    excess = (change - expected) / (noise + 0.01 * np.abs(expected))
+    steady = np.concatenate([[0.0], np.cumsum(np.where(np.abs(excess) > 5, expected, change))])
+    turns = _turning_points(steady, max(_LEAST_SWING * float(np.ptp(steady)), 10 * noise))
+    ramps: list[Ramp] = []
+    for start, end in itertools.pairwise(turns):
+        ramp = _ramp(time, steady, excess, noise, start, end)
+        if ramps and ramp.before - ramps[-1].last <= (0 if ramps[-1].ends_in_step else 2):
+            ramps[-1] = replace(ramps[-1], last=ramp.before)
+        ramps.append(ramp)
+    return [ramp for ramp in ramps if ramp.last > ramp.before]
+
+
+def _turning_points(level: Array, swing: float) -> list[int]:
+    # Only the extremes of each band of a quarter swing can be turning points, which keeps the loop short.
+    bands = np.floor(level / (swing / 4))
+    edges = [0, *(np.flatnonzero(np.diff(bands)) + 1).tolist(), len(level)]
+    turns: list[int] = []
+    low = high = direction = 0
+    for start, end in itertools.pairwise(edges):
+        part = level[start:end]
+        for row in sorted({start + int(part.argmin()), start + int(part.argmax())}):
+            low = row if level[row] < level[low] else low
+            high = row if level[row] > level[high] else high
+            if direction <= 0 and level[row] - level[low] > swing:
+                turns.append(low)
+                direction, high = 1, row
+            elif direction >= 0 and level[high] - level[row] > swing:
+                turns.append(high)
+                direction, low = -1, row
+    return [*turns, high if direction > 0 else low] if turns else []
+
+
+def _ramp(time: Array, steady: Array, excess: Array, noise: float, start: int, end: int) -> Ramp:
+    direction = float(np.sign(steady[end] - steady[start]))
+    times, climb = time[start : end + 1], direction * steady[start : end + 1]
+    levels = np.linspace(climb[0], climb[-1], 12)
+    passing = np.interp(levels, np.maximum.accumulate(climb), times)
+    rate = float((levels[1] - levels[0]) / np.median(np.diff(passing)))
+    # Tilted, the curve falls wherever the voltage is slower than a ramp, so its extremes are the ends.
+    tilted = climb - _LEAST_RATE * rate * (times - times[0])
+    top = int(np.argmax(tilted - np.minimum.accumulate(tilted)))
+    before, last = start + int(np.argmin(tilted[: top + 1])), start + top
+    blur = 8 * noise / (_LEAST_RATE * rate)
+    onset = _step_near(time, direction * excess, before, blur)
+    ending = _step_near(time, -direction * excess, last, blur)
+    if onset is None and time[before] - time[0] <= blur:
+        # Even a time constant of 50 ms would have shown as a step, unless noise hides it.
+        onset = -1 if 5 * noise < 0.05 * rate else 0
+    if ending is None and time[-1] - time[last] <= blur:
+        last = len(time) - 1
+    return Ramp(
+        before if onset is None else onset,
+        last if ending is None else ending,
+        direction * rate,
+        ending is not None,
+    )
+
+
+def _step_near(time: Array, excess: Array, row: int, blur: float) -> int | None:
+    """The row before a step close to this one. A real edge takes a few samples."""
+    low, high = np.searchsorted(time, [time[row] - blur, time[row] + blur]).tolist()
+    low, high = max(min(low, row - 3), 0), max(high, row + 4)
+    nearby = excess[low:high]
+    if not len(nearby) or nearby.max() <= 5:
+        return None
+    step: int = low + int(nearby.argmax())
+    least = max(3.0, 0.02 * float(nearby.max()))
+    while step > 0 and excess[step - 1] > least:
+        step -= 1
+    return step

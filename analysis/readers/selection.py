@@ -1,0 +1,94 @@
+"""Choosing a table's column for each role, and saying which was chosen."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from analysis.readers.columns import Column, Table
+from analysis.readers.labels import fold, to_si
+from analysis.readers.options import ReadOptions
+from analysis.readers.vocabulary import ROLES, rank
+from analysis.trace import Array
+
+# Taking the wrong one of two such columns would give a wrong result.
+_DECISIVE = ("time", "voltage", "current", "frequency", "real", "imaginary")
+
+
+class Selection:
+    """A table, the user's options for it, and the notes on what was inferred so far."""
+
+    def __init__(self, table: Table, options: ReadOptions) -> None:
+        self.table = table
+        self.options = options
+        self.notes = [*([f"read {table.part}"] if table.part else []), *table.notes]
+
+    def candidates(self, role: str) -> list[Column]:
+        """The columns that could play this role, the best first."""
+        if role in self.options.columns:
+            return self._named(role, self.options.columns[role])
+        taken = {c for other, name in self.options.columns.items() for c in self._named(other, name)}
+        columns = [c for c in self.table.columns if c not in taken and c.cells.count()]
+        return sorted((c for c in columns if _rank(role, c) is not None), key=lambda c: _rank(role, c) or 0)
+
+    def find(self, role: str) -> Column | None:
+        found = self.candidates(role)
+        if not found:
+            return None
+        best, *others = found
+        rivals = [c for c in others if _rank(role, c) == _rank(role, best) and not c.cells.equals(best.cells)]
+        if rivals and role in _DECISIVE:
+            labels = " or ".join(f"{c.label!r} ({self.table.columns.index(c) + 1})" for c in [best, *rivals])
+            raise self.table.error(
+                f"the {role} could be {labels}; choose with --column {role}=NAME_OR_NUMBER"
+            )
+        return replace(best, unit=self.options.units.get(role, best.unit))
+
+    def require(self, role: str) -> Column:
+        if column := self.find(role):
+            return column
+        raise self.table.error(
+            f"no {role} column among {self.table.listing()}; name one with --column {role}=NAME_OR_NUMBER"
+        )
+
+    def values(self, role: str, column: Column) -> Array:
+        """In SI. A column without a unit is taken to be in SI already, and a note says so."""
+        dimension = ROLES[role].dimension
+        assert dimension is not None
+        if column.unit:
+            try:
+                to_si(column.unit, dimension)
+            except ValueError as error:
+                message = f"column {column.label!r}: {error}; give its unit with --unit {role}=UNIT"
+                raise self.table.error(message) from None
+        values = self.table.quantities(column, dimension, dimension.symbol)
+        if np.isnan(values).all():
+            raise self.table.error(f"column {column.label!r} has no values")
+        unit = column.unit or self.typed_unit(column)
+        assumed = f"taken to be in {dimension.symbol} (else pass --unit {role}=UNIT)"
+        self.notes.append(f"{role}: column {column.label!r}, {f'in {unit}' if unit else assumed}")
+        return values
+
+    def typed_unit(self, column: Column) -> str | None:
+        """The unit beside a column's first number."""
+        first = str(column.cells.drop_nulls().first())
+        unit = first[len(first.rstrip("".join(set(first) - set("0123456789")))) :].strip(" .,-)")
+        return unit if unit != first else None
+
+    def _named(self, role: str, name: str) -> list[Column]:
+        columns = self.table.columns
+        found = (
+            [c for c in columns if c.label == name]
+            or [c for c in columns if c.label.casefold().endswith("/" + name.casefold().lstrip("/"))]
+            or [c for c in columns if fold(name) in (fold(c.label), c.key)]
+        )
+        if not found and name.isdecimal() and 1 <= int(name) <= len(columns):
+            return [columns[int(name) - 1]]
+        if not found and name.lower() != "none":
+            raise self.table.error(f"--column {role}: there is no {name!r} among {self.table.listing()}")
+        return found
+
+
+def _rank(role: str, column: Column) -> float | None:
+    place = rank(role, column.name, column.unit)
+    # Without units, t is time and T is temperature.
+    return place + 0.5 if place is not None and column.label == "T" and role == "time" else place

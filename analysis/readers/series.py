@@ -1,0 +1,120 @@
+"""A table of time, voltage and perhaps current, to a trace."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from analysis.readers import preamble
+from analysis.readers.direction import read_states, signed_current
+from analysis.readers.nominal import nominal_current
+from analysis.readers.selection import Selection
+from analysis.readers.time_columns import read_times
+from analysis.readers.timeline import Rows, find_gaps, order_rows, spread_repeats
+from analysis.trace import Array, Context, Trace
+from config.errors import InputError
+
+# Above this, numbers without a unit are as likely millivolts as a module's volts.
+_MOST_VOLTS = 200
+
+
+def read_trace(chosen: Selection, wanted: Rows | None = None) -> Trace:
+    """The trace in a table, or in the wanted rows of it."""
+    table = chosen.table
+    voltage = _voltage(chosen)
+    stamps, wall = read_times(chosen)
+    column = chosen.find("current")
+    current = chosen.values("current", column) if column else None
+    rows = _complete_rows(chosen, [stamps.seconds, voltage, *([] if current is None else [current])], wanted)
+    timeline = order_rows(chosen, stamps, wall, rows)
+    kept = _distinct(
+        timeline.time, voltage[timeline.rows], None if current is None else current[timeline.rows]
+    )
+    if not kept.all():
+        chosen.notes.append(f"dropped {(~kept).sum()} row(s) that repeat the row before")
+    rows, time = timeline.rows[kept], timeline.time[kept]
+    if time[-1] == time[0]:
+        raise table.error(
+            "the time does not advance; choose another column with --column time=NAME_OR_NUMBER"
+        )
+    time = spread_repeats(chosen, time, None if current is None else current[rows])
+    states = read_states(chosen)
+    states = None if states is None else states[rows]
+    if current is None:
+        signed = nominal_current(chosen, time, voltage[rows], states)
+    else:
+        signed = signed_current(chosen, time, voltage[rows], current[rows], states)
+        if chosen.options.current is not None:
+            chosen.notes.append("current: --current was not used, as the file has a column for it")
+    if gaps := find_gaps(time):
+        chosen.notes.append(f"{len(gaps)} gap(s) without samples, the first at {gaps[0].start:g} s")
+    temperature, ambient = (_temperature(chosen, role, rows) for role in ("temperature", "ambient"))
+    rated_voltage = _rated_voltage(chosen)
+    context = Context(
+        source=table.source,
+        start_utc=timeline.start_utc,
+        rated_voltage=rated_voltage,
+        notes=tuple(chosen.notes),
+    )
+    return Trace(time, voltage[rows], signed, temperature, ambient, gaps=gaps, context=context)
+
+
+def _voltage(chosen: Selection) -> Array:
+    column = chosen.require("voltage")
+    voltage = chosen.values("voltage", column)
+    if not (column.unit or chosen.typed_unit(column)) and np.nanmax(np.abs(voltage)) > _MOST_VOLTS:
+        raise chosen.table.error(
+            f"column {column.label!r} has no unit and reaches {np.nanmax(np.abs(voltage)):g}; "
+            "pass --unit voltage=mV or --unit voltage=V"
+        )
+    if others := [repr(other.label) for other in chosen.candidates("voltage")[1:4]]:
+        chosen.notes[-1] += f"; --column voltage=NAME can choose {' or '.join(others)}"
+    return voltage
+
+
+def _complete_rows(chosen: Selection, columns: list[Array], wanted: Rows | None) -> Rows:
+    if len({len(values) for values in columns}) > 1:
+        lengths = ", ".join(str(len(values)) for values in columns)
+        raise chosen.table.error(f"time, voltage and current differ in length ({lengths})")
+    rows = np.arange(len(columns[0])) if wanted is None else wanted
+    complete = np.all([np.isfinite(values[rows]) for values in columns], axis=0)
+    if not complete.all():
+        line = chosen.table.line(int(rows[np.argmin(complete)]))
+        where = f", the first at line {line}" if line else ""
+        chosen.notes.append(f"dropped {(~complete).sum()} row(s) with a missing value{where}")
+    if complete.sum() < 2:
+        raise chosen.table.error("has fewer than two complete rows of data")
+    return rows[complete]
+
+
+def _distinct(time: Array, voltage: Array, current: Array | None) -> NDArray[np.bool_]:
+    """Without rows written twice. Under a coarse clock, equal rows are samples of their own."""
+    repeats = np.diff(time) == 0
+    copies = repeats & (np.diff(voltage) == 0) & (True if current is None else np.diff(current) == 0)
+    is_coarse = (repeats & ~copies).mean() > 0.05
+    return np.append(True, ~copies | is_coarse)
+
+
+def _temperature(chosen: Selection, role: str, rows: Rows) -> Array | None:
+    column = chosen.find(role)
+    # A lone T without a unit may be the time.
+    if column is None or (role not in chosen.options.columns and column.unit is None and column.key == "t"):
+        return None
+    try:
+        values = chosen.values(role, column)
+    except InputError as error:
+        if role in chosen.options.columns:
+            raise
+        chosen.notes.append(f"{role}: left out, because {error.problems[0].message}")
+        return None
+    # An open sensor input reads far below anything real.
+    values = np.where((values > -200) & (values < 1000), values, np.nan)
+    if len(values) <= rows.max() or np.isnan(values[rows]).all():
+        chosen.notes[-1] = f"{role}: left out, because column {column.label!r} has no usable readings"
+        return None
+    return values[rows]
+
+
+def _rated_voltage(chosen: Selection) -> float | None:
+    if chosen.options.rated_voltage is None and (stated := preamble.rated_voltage(chosen.table)):
+        chosen.notes.append(f"rated voltage: {stated.value:g} V, from {stated.words}")
+        return stated.value
+    return chosen.options.rated_voltage

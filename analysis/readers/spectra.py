@@ -1,0 +1,71 @@
+"""A table of frequency and impedance, to one spectrum for each sweep."""
+
+import re
+
+import numpy as np
+
+from analysis.readers.selection import Selection
+from analysis.readers.timeline import Rows
+from analysis.trace import Array, Context, Spectrum
+
+_NEGATED = re.compile(r"(?i)\s*'?([-−–]|neg|minus)")
+
+
+def has_spectrum(chosen: Selection) -> bool:
+    pairs = (("real", "imaginary"), ("magnitude", "phase"))
+    return bool(chosen.candidates("frequency")) and any(all(map(chosen.candidates, pair)) for pair in pairs)
+
+
+def read_spectra(chosen: Selection) -> tuple[list[Spectrum], Rows]:
+    """The sweeps, and the rows that belong to none: a cycler writes frequency 0 between sweeps."""
+    frequency = chosen.values("frequency", chosen.require("frequency"))
+    if chosen.candidates("real") and chosen.candidates("imaginary"):
+        real, imaginary = _signed(chosen, "real"), _signed(chosen, "imaginary")
+    else:
+        magnitude, phase = _signed(chosen, "magnitude"), np.radians(_signed(chosen, "phase"))
+        if len(magnitude) != len(phase):
+            raise chosen.table.error("magnitude and phase differ in length")
+        real, imaginary = magnitude * np.cos(phase), magnitude * np.sin(phase)
+    if not len(frequency) == len(real) == len(imaginary):
+        raise chosen.table.error("frequency and impedance differ in length")
+    swept = frequency > 0
+    rows = np.flatnonzero(swept & np.isfinite(real) & np.isfinite(imaginary))
+    if len(rows) < len(frequency):
+        chosen.notes.append(f"left out {len(frequency) - len(rows)} row(s) without frequency or impedance")
+    sweeps = _sweeps(frequency, rows)
+    if sweeps and all(_is_negated(frequency[sweep], imaginary[sweep]) for sweep in sweeps):
+        chosen.notes.append("sign: the imaginary part was flipped, as the file has a capacitor's positive")
+        imaginary = -imaginary
+    if len(sweeps) > 1:
+        chosen.notes.append(f"the file has {len(sweeps)} sweeps")
+    context = Context(
+        source=chosen.table.source, rated_voltage=chosen.options.rated_voltage, notes=tuple(chosen.notes)
+    )
+    spectra = [Spectrum(frequency[sweep], real[sweep] + 1j * imaginary[sweep], context) for sweep in sweeps]
+    return spectra, np.flatnonzero(~swept)
+
+
+def _signed(chosen: Selection, role: str) -> Array:
+    column = chosen.require(role)
+    values = chosen.values(role, column)
+    return -values if _NEGATED.match(column.label) else values
+
+
+def _sweeps(frequency: Array, rows: Rows) -> list[Rows]:
+    """A sweep ends where the frequency turns round. Rows in no order at all are one sweep."""
+    starts, direction = [0], 0.0
+    for place, change in enumerate(np.sign(np.diff(frequency[rows])), start=1):
+        if change * direction < 0:
+            starts.append(place)
+            direction = 0.0
+        else:
+            direction = change or direction
+    sweeps = np.split(rows, starts[1:])
+    is_shuffled = len(np.unique(frequency[rows])) == len(rows) and len(rows) < 5 * len(sweeps)
+    return [sweep for sweep in ([rows] if is_shuffled else sweeps) if len(sweep)]
+
+
+def _is_negated(frequency: Array, imaginary: Array) -> bool:
+    """A reactance that is positive and grows towards low frequency is no inductor's."""
+    lowest = imaginary[np.argsort(frequency)][:4]
+    return len(lowest) > 2 and bool((lowest > 0).all() and lowest[0] > lowest[-1])

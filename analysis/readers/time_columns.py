@@ -1,0 +1,101 @@
+"""A table's elapsed time and its wall clock, in whichever columns it keeps them."""
+
+import contextlib
+from dataclasses import replace
+
+import numpy as np
+
+from analysis.readers.columns import Column
+from analysis.readers.labels import known_unit
+from analysis.readers.numbers import CellError
+from analysis.readers.selection import Selection
+from analysis.readers.stamps import DAY, Stamps, is_stamped, parse_stamps
+from analysis.trace import Array
+from config.errors import InputError
+from config.units import DURATION
+
+_SPREADSHEET_EPOCH = -25569 * DAY
+_SPREADSHEET_DAYS = (30_000, 70_000)
+_UNIX_SECONDS = (5e8, 4e9)
+
+
+def read_times(chosen: Selection) -> tuple[Stamps, Stamps | None]:
+    """The record's time, and a wall clock to check it against where the file has both."""
+    if rate := chosen.options.sample_rate:
+        chosen.notes.append(f"time: rows are counted at {rate:g} Hz, from --sample-rate")
+        return Stamps(np.arange(len(chosen.table)) / rate, "elapsed"), None
+    column, clock = chosen.find("time"), chosen.find("clock") or chosen.find("date")
+    if column is None:
+        if clock is None:
+            raise chosen.table.error(
+                f"no time column among {chosen.table.listing()}; name one with "
+                "--column time=NAME_OR_NUMBER, or pass --sample-rate"
+            )
+        return _read(chosen, replace(clock, unit=chosen.options.units.get("time", clock.unit)), True), None
+    times = _read(chosen, column, False)
+    if clock is None or times.kind in ("local", "utc"):
+        return times, None
+    wall = None
+    # The wall clock is only a check, so one that cannot be read is no fault.
+    with contextlib.suppress(InputError):
+        wall = _read(Selection(chosen.table, chosen.options), clock, True)
+    if wall is None or wall.kind == "elapsed":
+        return times, None
+    if np.nanmax(np.fmod(wall.seconds + wall.origin, DAY)) > 0:
+        return times, wall
+    if times.kind == "sexagesimal" and np.nanmax(times.seconds) < DAY:
+        dated = wall.seconds + times.seconds
+        # Dates beside a duration, not a time of day, would add a day at midnight.
+        if np.nanmax(np.diff(dated), initial=0) < DAY or (np.diff(times.seconds) < 0).any():
+            return replace(wall, seconds=dated), None
+    return times, None
+
+
+def _read(chosen: Selection, column: Column, is_clock: bool) -> Stamps:
+    if not is_stamped(column.cells):
+        return _numeric(chosen, column, is_clock)
+    chosen.notes.append(f"time: column {column.label!r}, written as dates or clock times")
+    cells, date = column.cells, chosen.find("date")
+    if is_clock and date and is_stamped(date.cells) and not date.cells.head(20).str.contains(":").any():
+        timeless = cells.head(20).str.contains(r"^\d+:").any()
+        cells = date.cells + " " + cells if timeless else cells
+    try:
+        return parse_stamps(cells, column.unit, chosen.options.date_order)
+    except CellError as error:
+        raise chosen.table.cell_error(column, error) from None
+
+
+def _numeric(chosen: Selection, column: Column, is_clock: bool) -> Stamps:
+    if column.unit and is_clock and not known_unit(column.unit):
+        column = replace(column, unit=None)
+    if column.unit is None and not chosen.typed_unit(column):
+        head = chosen.table.numbers(replace(column, cells=column.cells.head(2000)))
+        column = replace(column, unit=_implied_unit(chosen, column, head[np.isfinite(head)], is_clock))
+    seconds = chosen.values("time", column)
+    first = float(seconds[np.isfinite(seconds)][0])
+    in_days = known_unit(column.unit or "") == ("d", DURATION)
+    if in_days and _SPREADSHEET_DAYS[0] < first / DAY < _SPREADSHEET_DAYS[1]:
+        # A spreadsheet holds a date to about a microsecond and shows it to a millisecond.
+        origin = first // DAY * DAY
+        return Stamps(np.round(seconds - origin, 3), "local", origin + _SPREADSHEET_EPOCH)
+    if _UNIX_SECONDS[0] < first < _UNIX_SECONDS[1]:
+        return Stamps(np.round(seconds - int(first), 6), "utc", int(first))
+    return Stamps(seconds, "elapsed")
+
+
+def _implied_unit(chosen: Selection, column: Column, values: Array, is_clock: bool) -> str | None:
+    """The unit of numbers that can only be dates."""
+    if len(values) < 2:
+        return None
+    for unit, per_second in (("ms", 1e3), ("us", 1e6), ("ns", 1e9)):
+        if _UNIX_SECONDS[0] < values[0] / per_second < _UNIX_SECONDS[1]:
+            return unit
+    if _SPREADSHEET_DAYS[0] < values[0] < _SPREADSHEET_DAYS[1]:
+        if "dat" in column.key or (is_clock and np.median(np.diff(values)) < 0.005):
+            return "d"
+        if np.median(np.diff(values)) < 0.0009:
+            raise chosen.table.error(
+                f"column {column.label!r} could be seconds or a spreadsheet's dates; "
+                "pass --unit time=s or --unit time=d"
+            )
+    return None
