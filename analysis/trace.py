@@ -42,6 +42,8 @@ class Context:
     """Where a record comes from. None is not known."""
 
     source: str = ""
+    campaign: str | None = None
+    """The same for all runs of one campaign, and for no other's."""
     cell: str | None = None
     kind: str = "file"
     """checkpoint or aging for a campaign's runs; file for anything else."""
@@ -65,6 +67,8 @@ class Context:
     current_resolution: float | None = None
     ripple_band: tuple[float, float] | None = None
     """Corners of the first-order band-pass before the ripple voltage, in Hz."""
+    nominal_current: bool = False
+    """The current was not recorded: it is the stated value while the voltage ramps, and 0 in rests and holds."""
     simulated: bool = False
     interrupted: bool = False
     """Cut short by a pause, a fault or a kill. An interrupted checkpoint is repeated in a later run."""

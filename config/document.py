@@ -1,5 +1,6 @@
 """A YAML file that a user wrote, validated with every fault placed on its line."""
 
+import json
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, TypeVar
@@ -13,6 +14,7 @@ from config.yaml_reader import MAX_BYTES, KeyPath, line_of, read_yaml
 
 M = TypeVar("M", bound=BaseModel)
 
+_SALVAGE_ROUNDS = 4
 _PLAIN_WORDS = {
     "model_type": "expected keys and values",
     "dict_type": "expected keys and values",
@@ -73,14 +75,45 @@ class Document:
             problems = [self.problem(_explain(e), *e["loc"]) for e in _causes(error.errors())]
             raise InputError(*sorted(problems, key=lambda problem: problem.line or 0)) from None
 
+    def salvage(self, model: type[M], problems: list[Problem]) -> M | None:
+        """As `validate`, but adds the faults to `problems` and goes on without the keys at fault.
 
-def find_file(name: str, library: Path, kind: str, beside: Path | None = None) -> Path:
-    """The file that `name` means: a path (relative to `beside`), or else an entry of the library."""
+        That lets later checks report theirs in the same pass. None where too little is left.
+        """
+        try:
+            return self.validate(model)
+        except InputError as error:
+            problems += error.problems
+        data = json.loads(json.dumps(self.data))
+        for _ in range(_SALVAGE_ROUNDS):
+            try:
+                return model.model_validate(data)
+            except ValidationError as error:
+                for fault in error.errors():
+                    _drop(data, fault["loc"])
+        return None
+
+
+def _drop(data: Any, path: KeyPath) -> None:
+    """Removes the deepest key along `path` that `data` has. List items stay, to keep their places."""
+    owner, last = None, None
+    for key in path:
+        if isinstance(data, dict) and key in data:
+            owner, last = data, key
+        elif not (isinstance(data, list) and isinstance(key, int) and key < len(data)):
+            break
+        data = data[key]
+    if owner is not None:
+        del owner[last]
+
+
+def find_file(name: str, library: Path, kind: str, named_in: Path | None = None) -> Path:
+    """The file that `name` means: a path (from beside the file that names it), or else an entry of the library."""
     entries = {path.stem: path for path in library.glob("*.yaml")}
     for candidate in (name, f"{name}.yaml"):
-        path = (beside or Path()) / candidate
+        path = (named_in.parent if named_in else Path()) / candidate
         try:
-            if path.is_file():
+            if path.is_file() and path != named_in:
                 return path
         except (OSError, ValueError):
             break

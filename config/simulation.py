@@ -61,8 +61,10 @@ class Simulation(Model):
     chamber_lag: Positive[Seconds] = 600.0
     rise_time: Positive[Seconds] = 0.001
     """Time constant of a source's current."""
-    output_resistance: Positive[Ohms] = 0.002
-    """Of a source that regulates voltage, with its leads, for each cell in series."""
+    output_resistance: Positive[Ohms] = 2e-5
+    """Between where a source senses and the cell: next to nothing with four wires."""
+    lead_resistance: Positive[Ohms] = 0.02
+    """What a source that holds a voltage presents to ripple, which is too fast for it to regulate."""
     relay_delay: NotNegative[Seconds] = 0.015
     control_period: Positive[Seconds] = 0.05
     """From a crossing to the command that answers it."""

@@ -2,6 +2,8 @@
 
 import threading
 import time
+from concurrent.futures import Future
+from typing import Any
 
 LONGEST_WAIT = 0.1
 
@@ -26,6 +28,9 @@ class SystemClock:
     def wait_until(self, moment: float, for_person: bool = False) -> None:
         if self._woken.wait(min(max(moment - self.now(), 0.0), LONGEST_WAIT)):
             self._woken.clear()
+
+    def allow_for(self, work: Future[Any]) -> None:
+        """Real time does not wait."""
 
     def wake(self) -> None:
         self._woken.set()

@@ -114,6 +114,9 @@ class Clock(Protocol):
         While a person is waited for, time does not race ahead of them.
         """
 
+    def allow_for(self, work: Future[Any]) -> None:
+        """Simulated time stands still until the computer has done this work. Real time cannot."""
+
     def wake(self) -> None:
         """Cut the present wait short. Safe from any thread."""
 

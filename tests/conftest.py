@@ -19,9 +19,7 @@ ROOT = Path(__file__).parent.parent
 def shared_data():
     folder = Path(os.environ.get("CAPBENCH_DATA", ROOT.parent / "shared" / "data"))
     if not folder.is_dir():
-        pytest.skip(
-            "the public sample files are not beside the checkout; CAPBENCH_DATA can name their folder"
-        )
+        pytest.skip("the public sample files are not beside the checkout; CAPBENCH_DATA can name their folder")
     return folder
 
 

@@ -12,8 +12,8 @@ from drivers.sim.world import World
 
 _LONGEST_BLOCK = 20_000
 _LONGEST_SILENCE = 12 * 3600.0
-_CLOSE_WATCH = 10.0
-"""Seconds for which a fault or a command during one is followed at every control period."""
+_AFTERMATH = 10.0
+"""Seconds for which a channel is still read often after a fault."""
 
 
 class SimAcquisition:
@@ -47,10 +47,10 @@ class SimAcquisition:
         now, period = self._world.now(), self._world.settings.control_period
         horizon = min(deadline, now + max(min(_LONGEST_BLOCK / self._sampling.rate, self._freshness), period))
         for fault in self._faults:
-            if fault.at <= now < end_of(fault) + _CLOSE_WATCH:
+            if fault.at <= now < end_of(fault) + _AFTERMATH:
                 # Faulty readings need not follow the truth, so its crossings say nothing of them.
                 quiet_for = now - max(fault.at, self._origin, end_of(fault) if now >= end_of(fault) else 0)
-                horizon = min(horizon, now + (period if quiet_for < _CLOSE_WATCH else quiet_for / 4))
+                horizon = min(horizon, now + max(period, quiet_for / 4))
         if horizon <= now + period:
             return max(horizon, now)
         if not any(tap.temperature for tap in self._channel.cells):
@@ -70,7 +70,7 @@ class SimAcquisition:
         self._taken = ready
         for fault in self._faults:
             if fault.kind == "stale-readings":
-                times = times[(times < fault.at) | (times >= end_of(fault))]
+                times = times[(times <= fault.at) | (times >= end_of(fault))]
         if not len(times):
             return Block.empty(len(self._channel.cells)), Block.empty(len(self._channel.cells))
         block = self._sensors.measure(times, np.where(times < now, 1 / sampling.rate, 0.0))

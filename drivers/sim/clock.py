@@ -3,6 +3,8 @@
 import math
 import time
 from collections.abc import Callable
+from concurrent.futures import Future, wait
+from typing import Any
 
 from drivers.clock import LONGEST_WAIT
 
@@ -37,6 +39,9 @@ class VirtualClock:
             time.sleep(max(self._paced_until - host, 0.0))
         self.time = moment
         self.catch_up()
+
+    def allow_for(self, work: Future[Any]) -> None:
+        wait([work])
 
     def wake(self) -> None:
         """No wait is long enough to need cutting short."""

@@ -47,9 +47,7 @@ class Segment:
         none = (0.0,) * len(cells)
         self.elements = [
             cell.elements(float(row[0]), float(temperature), float(age))
-            for cell, row, temperature, age in zip(
-                cells, state.voltages, state.temperatures, state.ages, strict=True
-            )
+            for cell, row, temperature, age in zip(cells, state.voltages, state.temperatures, state.ages, strict=True)
         ]
         self._resistances = np.array([[elements.series_resistance] for elements in self.elements])
         self._emfs = (state.voltages @ _CARRIES_CURRENT)[:, None]
@@ -181,16 +179,11 @@ class Segment:
         if len(edges) > 1:
             elapsed = np.union1d(elapsed, edges[1:][edges[1:] < length] - 1e-6)
         voltage, source, floating = self._electrical(elapsed)
-        changed = self._regime_changed(voltage)
-        changed[elapsed < _SHORTEST] = False
+        changed = self._regime_changed(voltage, source, floating) & (elapsed > _SHORTEST)
         if changed.any():
             first = int(changed.argmax())
-            length = refine(
-                lambda times: self._regime_changed(self._electrical(times)[0]),
-                max(float(elapsed[first - 1]), _SHORTEST),
-                float(elapsed[first]),
-                1e-3,
-            )
+            before, after = max(float(elapsed[first - 1]), _SHORTEST), float(elapsed[first])
+            length = refine(lambda times: self._regime_changed(*self._electrical(times)), before, after, 1e-3)
             elapsed = np.append(elapsed[:first], length)
             voltage, source, floating = self._electrical(elapsed)
         self.end = self.start + length
@@ -206,13 +199,16 @@ class Segment:
             rates = cell.aging_rate(voltage[index], temperature[index], current)
             self._ages[index, 1:] += np.cumsum((rates[1:] + rates[:-1]) / 2 * spans)
 
-    def _regime_changed(self, voltage: Array) -> NDArray[np.bool_]:
+    def _regime_changed(self, voltage: Array, source: Array, floating: Array) -> NDArray[np.bool_]:
         terminal = voltage.sum(axis=0)
         changed = np.zeros(len(terminal), dtype=bool)
         for drive, fixed in zip(self._drives, self._regimes, strict=True):
-            demand = (drive.voltage - terminal) / drive.resistance
-            error = np.clip(demand, drive.low, drive.high) - (demand if fixed is None else fixed)
-            changed |= np.abs(error) > 1e-7 + 1e-4 * (drive.high - drive.low)
+            if fixed is None:
+                others = sum(f or 0.0 for f in self._regimes) - self._fixed_float
+                demand = actual = floating if drive is self.outside.floating else source - others
+            else:
+                demand, actual = (drive.voltage - terminal) / drive.resistance, np.array(fixed)
+            changed |= np.abs(np.clip(demand, drive.low, drive.high) - actual) > 1e-6 * (1 + drive.high - drive.low)
         if self.outside.playback and self._playing:
             changed |= (terminal > self.outside.playback.ceiling) & (terminal > terminal[0])
             changed |= (terminal < self.outside.playback.floor) & (terminal < terminal[0])

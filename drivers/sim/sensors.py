@@ -34,9 +34,7 @@ class Sensors:
         quiet = np.clip(np.sqrt(_NOISE_PERIOD / np.maximum(period, _NOISE_PERIOD)), _BEST_AVERAGING, 1.0)
         voltage, temperature = truth.voltage.copy(), np.full_like(truth.temperature, np.nan)
         for index, tap in enumerate(channel.cells):
-            voltage[index] = self._convert(
-                voltage[index], settings.voltage_noise, quiet, tap.voltage, "voltage"
-            )
+            voltage[index] = self._convert(voltage[index], settings.voltage_noise, quiet, tap.voltage, "voltage")
             if tap.temperature:
                 temperature[index] = truth.temperature[index] + self._noise(_TEMPERATURE_NOISE * quiet, times)
         self._spoil(times, voltage)
@@ -63,7 +61,7 @@ class Sensors:
         # A source that holds the string's voltage takes a share of the ripple through the other cells.
         holding = [d.resistance for d in (*segment.outside.drives, segment.outside.floating) if d]
         if holding:
-            seen = seen * (1 - impedances[cell] / (sum(impedances) + holding[0]))
+            seen = seen * (1 - impedances[cell] / (sum(impedances) + holding[0] + settings.lead_resistance))
         phases = (np.arange(_POINTS_IN_PERIOD) + 0.5) / _POINTS_IN_PERIOD
         wave = np.fft.irfft(np.fft.rfft(phases < 0.5) * np.append(0, seen))
 
@@ -101,7 +99,7 @@ class Sensors:
 
     def _spoil(self, times: Array, voltage: Array) -> None:
         for number, fault in enumerate(self._world.faults.on(self._channel.name)):
-            during, row = (times >= fault.at) & (times < end_of(fault)), voltage[fault.cell - 1]
+            during, row = (times > fault.at) & (times < end_of(fault)), voltage[fault.cell - 1]
             if not during.any():
                 continue
             if fault.kind == "open-sense":

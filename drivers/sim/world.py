@@ -107,11 +107,7 @@ class World:
     def is_welded(self, line: Line) -> bool:
         return any(
             (channel.relay == line and self.faults.active("welded-relay", channel.name))
-            or (
-                channel.float
-                and channel.float.relay == line
-                and self.faults.active("welded-float-relay", name)
-            )
+            or (channel.float and channel.float.relay == line and self.faults.active("welded-float-relay", name))
             for name in self._wired_to[line]
             for channel in [self.channels[name]]
         )
@@ -120,9 +116,7 @@ class World:
         """Each cell is saved as it was when last read, so that its age matches its recorded stress."""
         states = {name: circuit.state_at(seen_until[name]) for name, circuit in self.circuits.items()}
         return {
-            "cells": {
-                n: [s.voltages.tolist(), s.temperatures.tolist(), s.ages.tolist()] for n, s in states.items()
-            },
+            "cells": {n: [s.voltages.tolist(), s.temperatures.tolist(), s.ages.tolist()] for n, s in states.items()},
             "sources": {name: source.snapshot() for name, source in self.sources.items()},
             "relays": {str(line): [relay.coil, relay.contact] for line, relay in self.relays.items()},
             "chambers": {name: [c.setpoint, astuple(c.air)] for name, c in self.chambers.items()},
@@ -151,9 +145,7 @@ class World:
             chambers = [channel.chamber] if channel.chamber else []
             self.sources |= {name: SimSource(self, name, self.ratings[name]) for name in sources}
             self.chambers |= {name: SimChamber(self, name, self.ratings[name]) for name in chambers}
-            self.relays |= {
-                line: SimRelay(self, line, self.settings.relay_delay) for line in channel.relays()
-            }
+            self.relays |= {line: SimRelay(self, line, self.settings.relay_delay) for line in channel.relays()}
             self.gates |= {line: SimGate(self, line) for line in channel.gates()}
             parts: list[str | Line] = [*sources, *chambers, *channel.relays(), *channel.gates()]
             for part in parts if channel.name in self.channels else ():
@@ -170,10 +162,7 @@ class World:
         air = self.chambers[channel.chamber].air if channel.chamber else self._room
         outside = Surroundings(air, bleed=self._bleed(channel))
         if self.faults.on(channel.name):
-            active = [
-                (kind, partial(self.faults.active, target=channel.name, cell=i))
-                for i, kind in enumerate(kinds)
-            ]
+            active = [(kind, partial(self.faults.active, target=channel.name, cell=i)) for i, kind in enumerate(kinds)]
             outside = replace(
                 outside,
                 shorts=tuple(has("shorted-cell") / (_SHORT * kind.esr) for kind, has in active),
@@ -182,7 +171,7 @@ class World:
             if self.faults.active("open-cell", channel.name):
                 return outside
         if channel.relay is None or self.relays[channel.relay].contact:
-            source, leads = self.sources[channel.source], self.settings.output_resistance * len(kinds)
+            source, leads = self.sources[channel.source], self.settings.output_resistance
             drives = tuple(replace(drive, resistance=drive.resistance + leads) for drive in source.output())
             outside = replace(outside, drives=drives, playback=source.playback)
         if channel.float and self.relays[channel.float.relay].contact:

@@ -1,0 +1,223 @@
+"""One process's turn at a campaign, from taking the locks to sealing the last run."""
+
+import contextlib
+import json
+import secrets
+import signal
+import threading
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from functools import partial
+from pathlib import Path
+from typing import Any, Protocol
+
+from bench.campaign.alerts import Alerter, load_services
+from bench.campaign.refresh import ReportRefresher
+from bench.sequencer.loop import Sequencer
+from bench.sequencer.position import Position
+from bench.sequencer.site import Event, Site
+from bench.store import requests
+from bench.store.files import TEMPORARY, replace_file
+from bench.store.folder import CampaignFolder, is_campaign, run_number
+from bench.store.locks import holding, instrument_lock
+from bench.store.names import file_name
+from bench.store.position_log import last_position
+from bench.store.recorder import Recorder
+from bench.store.recovery import recover
+from bench.store.run_journal import FORMAT_VERSION
+from config.errors import InputError
+from config.quantities import format_duration
+from drivers.catalogue import rate_bench
+from drivers.connect import open_real, open_simulated
+from drivers.roles import Rig
+from protocols.plan import Lane, Plan
+
+
+class Display(Protocol):
+    def event(self, event: Event) -> None: ...
+
+    def status(self, status: dict[str, Any]) -> None: ...
+
+
+@dataclass(frozen=True)
+class Launch:
+    """How a campaign is run. It is stored with the plan."""
+
+    simulate: bool
+    seed: int = 0
+    speed: float | None = None
+    bench_file: str | None = None
+    """Read again at a resume, for its alerts only."""
+    id: str = ""
+
+
+@dataclass(frozen=True)
+class Outcome:
+    position: Position
+    fault: str | None = None
+    unsafe: tuple[str, ...] = ()
+    unsealed: tuple[Path, ...] = ()
+    failed_alerts: int = 0
+    ran: bool = True
+    """False where a resume found it finished or latched, and left the bench alone."""
+
+
+def start(plan: Plan, launch: Launch, out: Path, display: Display) -> Outcome:
+    """Nothing is left in `out` unless the bench could be reached."""
+    _require_empty(out)
+    launch = replace(launch, id=f"{plan.name} {secrets.token_hex(4)}")
+    services = load_services(Path(launch.bench_file) if launch.bench_file else None)
+    folder = CampaignFolder(out)
+    with _connected(plan, launch, None) as rig:
+        try:
+            out.mkdir(parents=True, exist_ok=True)
+        except OSError as error:
+            raise InputError(f"{out}: cannot be created: {error.strerror}") from None
+        with _own(folder):
+            _require_empty(out)
+            stored = {"format_version": FORMAT_VERSION, "launch": vars(launch), "plan": plan.model_dump(mode="json")}
+            replace_file(folder.plan_file, json.dumps(stored, indent=1).encode())
+            return _run(folder, plan, launch, rig, Position.at_start(plan), 0, services, display)
+
+
+def resume(folder: CampaignFolder, display: Display, speed: float | None = None) -> Outcome:
+    """`speed` replaces the stored pace of a simulation; infinity is flat out."""
+    plan, launch = folder.plan(), Launch(**folder.launch()["launch"])
+    if speed:
+        launch = replace(launch, speed=None if speed == float("inf") else speed)
+    with _own(folder):
+        commit, saved = last_position(folder.position_file)
+        if saved is None and any(path.suffix == ".h5" for path in folder.runs()):
+            raise InputError(f"{folder.position_file}: is lost or unreadable, so the runs can only be analysed")
+        position = Position.from_data(saved) if saved else Position.at_start(plan)
+        asked = {request["action"] for _, request in requests.pending(folder)}
+        is_latched = position.state in ("stopped", "tripped") and "acknowledge" not in asked
+        if is_latched or (position.state == "finished" and "reschedule" not in asked):
+            recorder = Recorder(folder, commit)
+            recorder.seal_later(recover(folder, commit))
+            return Outcome(position, unsealed=tuple(recorder.close()), ran=False)
+        try:
+            services = load_services(Path(launch.bench_file) if launch.bench_file else None)
+        except InputError as error:
+            # A month's run is worth more than its alerts.
+            services = None
+            display.event({"time": position.time, "kind": "warning", "cell": None, "message": f"no alerts: {error}"})
+        with _connected(plan, launch, position if saved else None) as rig:
+            return _run(folder, plan, launch, rig, position, commit, services, display)
+
+
+def _run(
+    folder: CampaignFolder,
+    plan: Plan,
+    launch: Launch,
+    rig: Rig,
+    position: Position,
+    commit: int,
+    services: Any,
+    display: Display,
+) -> Outcome:
+    simulated = launch.simulate or plan.bench.emulated
+    alerter = Alerter(services, f"capbench {plan.name}" + " (simulated)" * simulated)
+    refresher = ReportRefresher(folder.path, rig.clock.host_seconds())
+    leftovers = recover(folder, commit)
+    _number_on(folder, plan, position)
+    recorder = Recorder(folder, commit)
+    recorder.seal_later(leftovers)
+
+    def announce(event: Event) -> None:
+        alerter.tell(event)
+        display.event(event)
+        refresher.is_stale |= event["kind"] == "checkpoint"
+
+    def show(status: dict[str, Any]) -> None:
+        display.status(status)
+        if not recorder.backlog and status["state"] == "running":
+            refresher.tend(rig.clock.host_seconds())
+
+    assess = partial(_worn_out, folder, plan) if plan.retire_at_end_of_life or services else None
+    site = Site(plan, rate_bench(plan.bench), rig, position, recorder, launch.id, simulated, announce, assess)
+    sequencer = Sequencer(site, show)
+    if commit:
+        cause = "the computer or the process died" if position.state == "running" else f"it was {position.state}"
+        site.log("resumed", f"resumed after {format_duration(site.now() - position.time)}: {cause}")
+        for runner in sequencer.runners:
+            runner.signals.logbook.gap = (position.time, cause)
+    else:
+        site.log("started", f"{plan.name} started on bench {plan.bench.name}" + " (simulated)" * simulated)
+    with _signals_to(sequencer.interrupt):
+        try:
+            sequencer.run()
+        finally:
+            refresher.close()
+            unsealed = recorder.close()
+            alerter.close()
+    fault = sequencer.fault if position.state == "interrupted" else None
+    if recorder.failure:
+        fault = f"cannot write to {folder.path}: {recorder.failure}"
+    return Outcome(position, fault, tuple(sequencer.unsafe), tuple(unsealed), alerter.failed)
+
+
+def _require_empty(out: Path) -> None:
+    if is_campaign(out):
+        raise InputError(f"{out}: already holds a campaign; `capbench resume` carries it on, or choose another --out")
+    if out.exists() and not out.is_dir():
+        raise InputError(f"{out}: is a file; --out takes a new or empty folder")
+    if out.exists() and any(item.name != ".lock" and item.suffix != TEMPORARY for item in out.iterdir()):
+        raise InputError(f"{out}: is not empty; --out takes a new or empty folder")
+
+
+def _own(folder: CampaignFolder) -> contextlib.AbstractContextManager[None]:
+    return holding(folder.lock_file, f"{folder.path}: this campaign is already running in another process")
+
+
+@contextlib.contextmanager
+def _connected(plan: Plan, launch: Launch, last: Position | None) -> Iterator[Rig]:
+    with contextlib.ExitStack() as stack:
+        if launch.simulate:
+            cells = {lane.channel: [lane.cell_type] * len(lane.cells) for lane in plan.lanes}
+            rig = open_simulated(plan.bench, cells, launch.seed, launch.speed, last.rig if last else None)
+        else:
+            import wakepy
+
+            owners = {item.address: name for name, item in plan.bench.instruments.items() if item.address}
+            for address, name in owners.items():
+                refusal = f"instrument '{name}' ({address}) is in use by another capbench process"
+                stack.enter_context(holding(instrument_lock(address), refusal))
+            stack.enter_context(wakepy.keep.running(on_fail="pass"))
+            rig = open_real(plan.bench, [lane.channel for lane in plan.lanes], (last.time, last.utc) if last else None)
+        stack.callback(rig.close)
+        yield rig
+
+
+@contextlib.contextmanager
+def _signals_to(interrupt: Callable[[str], None]) -> Iterator[None]:
+    """A signal only asks the loop to end, so a second one cannot break into going safe."""
+    names = ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK") if threading.current_thread() is threading.main_thread() else ()
+    numbers = [getattr(signal, name) for name in names if hasattr(signal, name)]
+    # Under nohup, a closed terminal is no reason to stop.
+    numbers = [n for n in numbers if not (n.name == "SIGHUP" and signal.getsignal(n) == signal.SIG_IGN)]
+    before = {n: signal.signal(n, lambda number, _: interrupt(signal.Signals(number).name)) for n in numbers}
+    try:
+        yield
+    finally:
+        for number, handler in before.items():
+            signal.signal(number, handler)
+
+
+def _number_on(folder: CampaignFolder, plan: Plan, position: Position) -> None:
+    """Even if the position has lost its last records, no run is written over."""
+    last = {path.parent.name: run_number(path) for path in folder.runs()}
+    for lane in plan.lanes:
+        taken = max(last.get(file_name(cell.id), -1) for cell in lane.cells)
+        position.lanes[lane.name].next_run = max(position.lanes[lane.name].next_run, taken + 1)
+
+
+def _worn_out(folder: CampaignFolder, plan: Plan, lane: Lane) -> str | None:
+    from bench.archive import worn_out
+
+    runs = [path for path in folder.runs() if "checkpoint" in path.name]
+    for cell in lane.cells:
+        own = [path for path in runs if path.parent.name == file_name(cell.id)]
+        if criterion := worn_out(own, plan.end_of_life, plan.analysis):
+            return f"{cell.id} has reached its {'ESR' if criterion == 'esr' else criterion} limit"
+    return None

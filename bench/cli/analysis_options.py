@@ -1,0 +1,98 @@
+"""What `analyze` and `forecast` share: settings, workers, progress, and how they end."""
+
+import multiprocessing
+import sys
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import Executor, ProcessPoolExecutor
+from contextlib import contextmanager
+from typing import Annotated, Any
+
+import typer
+
+from analysis.results import Results
+from bench.cli.tables import printable
+from config.errors import InputError
+
+_WINDOWS_MOST_JOBS = 61
+_CONNECT_SECONDS = 10
+
+Json = Annotated[bool, typer.Option("--json", help="Print one JSON object, in SI units.")]
+Methods = Annotated[
+    list[str] | None,
+    typer.Option("--method", metavar="ID", help="Use only this method. Can be repeated. Default: all that fit."),
+]
+Assignments = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--set",
+        metavar="KEY=VALUE",
+        help="A setting of the methods, or capacitance_loss, esr_rise or baseline. Can be repeated.",
+    ),
+]
+Jobs = Annotated[int, typer.Option(metavar="N", min=1, help="Analyse files in this many processes.")]
+Scheduler = Annotated[
+    str | None, typer.Option(metavar="ADDRESS", help="Analyse on the workers of this Dask scheduler.")
+]
+
+
+def parse_assignments(assignments: Sequence[str] | None) -> dict[str, Any]:
+    settings: dict[str, Any] = {}
+    for assignment in assignments or ():
+        key, equals, value = (part.strip() for part in assignment.partition("="))
+        if not (key and equals and value):
+            raise InputError(f"--set: expected KEY=VALUE, as in esr_rise=50%, not '{assignment}'")
+        settings[key.replace("-", "_")] = None if value.lower() in ("null", "none") else value
+    return settings
+
+
+@contextmanager
+def workers(jobs: int, scheduler: str | None) -> Iterator[Executor | None]:
+    if scheduler is not None:
+        if jobs > 1:
+            raise InputError("give either --jobs or --scheduler")
+        with _cluster(scheduler) as client:
+            yield client.get_executor(pure=False)
+    elif jobs > 1:
+        pool = ProcessPoolExecutor(min(jobs, _WINDOWS_MOST_JOBS), multiprocessing.get_context("spawn"))
+        try:
+            yield pool
+        finally:
+            pool.shutdown(cancel_futures=True)
+    else:
+        yield None
+
+
+@contextmanager
+def progress_bar(quiet: bool) -> Iterator[Callable[[int, int], None] | None]:
+    if quiet or not sys.stderr.isatty():
+        yield None
+        return
+    from rich.console import Console
+    from rich.progress import Progress
+
+    with Progress(console=Console(stderr=True), transient=True) as bar:
+        task = bar.add_task("Analysing", total=None)
+        yield lambda done, total: bar.update(task, completed=done, total=total)
+
+
+def warn(message: object) -> None:
+    print(printable(str(message)), file=sys.stderr)
+
+
+def finish(results: Results, complete: bool = True) -> None:
+    """Exit 1 tells a script that the results which it was given are not all there should be."""
+    for problem in results.problems:
+        warn(problem)
+    if results.problems or not complete:
+        raise typer.Exit(1)
+
+
+def _cluster(address: str) -> Any:
+    try:
+        from distributed import Client
+    except ImportError:
+        raise InputError("--scheduler needs Dask: install capbench with its `cluster` extra") from None
+    try:
+        return Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)  # type: ignore[no-untyped-call]
+    except (OSError, ValueError) as error:
+        raise InputError(f"--scheduler: no Dask scheduler at '{address}': {error}") from None

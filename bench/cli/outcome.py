@@ -1,0 +1,39 @@
+"""What `run`, `resume` and `demo` do and say once the sequencer has ended."""
+
+import sys
+from pathlib import Path
+
+from bench.campaign.session import Outcome
+
+
+def conclude(outcome: Outcome, folder: Path) -> int:
+    """Writes the history and report of a campaign that has ended, and gives the exit code."""
+    position = outcome.position
+    trips = {name: lane.trip for name, lane in position.lanes.items() if lane.trip}
+    if position.state in ("finished", "tripped"):
+        write_history(folder)
+    lines = [f"{name} tripped: {cause}" for name, cause in trips.items()]
+    lines += [f"NOT CONFIRMED SAFE, go and look: {failure}" for failure in outcome.unsafe]
+    lines += [f"{path}: not sealed yet; it holds its samples, and `resume` tries again" for path in outcome.unsealed]
+    lines += [f"{outcome.failed_alerts} alerts could not be sent"] * bool(outcome.failed_alerts)
+    lines += [f"interrupted: {outcome.fault}"] * bool(outcome.fault)
+    if position.state in ("stopped", "tripped"):
+        lines.append(f"After looking at the bench, `capbench resume {folder} --acknowledge` carries on.")
+    elif position.state != "finished":
+        lines.append(f"`capbench resume {folder}` carries on.")
+    for line in lines:
+        print(line, file=sys.stderr)
+    return 1 if trips or outcome.fault or outcome.unsafe else 0
+
+
+def write_history(folder: Path) -> None:
+    from bench.archive import analyze, write_outputs
+    from bench.cli.tables import print_history
+    from bench.store.folder import CampaignFolder
+
+    if not CampaignFolder(folder).runs():
+        return
+    results = analyze([folder])
+    write_outputs(results, folder)
+    print_history(results)
+    print(f"Report: {folder / 'report.html'}", file=sys.stderr)

@@ -1,0 +1,62 @@
+import math
+import shutil
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from bench.campaign import session
+from bench.campaign.planning import find_bench, plan_campaign
+from bench.cli.outcome import conclude
+from bench.cli.progress import RunDisplay
+from config import units
+from config.errors import InputError
+from config.quantities import format_quantity
+from drivers.catalogue import simulated_instruments
+from drivers.roles import InstrumentError
+from protocols import timeline
+from protocols.plan import Plan
+
+
+def command(
+    campaign: Annotated[str, typer.Argument(help="A campaign file, or the name of one in the library.")],
+    out: Annotated[Path, typer.Option(help="A new or empty folder for the runs.")],
+    bench: Annotated[str | None, typer.Option(help="The bench file.")] = None,
+    simulate: Annotated[bool, typer.Option("--simulate", help="Rehearse on a simulated bench.")] = False,
+    speed: Annotated[float | None, typer.Option(help="Pace a simulation at this many times real time.")] = None,
+    seed: Annotated[int, typer.Option(min=0, help="For a simulation's noise and cell-to-cell scatter.")] = 0,
+) -> None:
+    """Run a campaign. With --simulate and --bench, that bench's wiring and limits are simulated."""
+    if not (bench or simulate):
+        raise InputError("say where to run: --bench FILE for a real bench, or --simulate for a rehearsal")
+    bench_file = find_bench(bench) if bench else None
+    plan = plan_campaign(campaign, bench_file)
+    simulate = simulate or _is_simulated(plan)
+    if speed is not None and not (simulate and speed > 0):
+        raise InputError("--speed paces a simulation, and must be greater than 0")
+    _require_room(plan, out)
+    pace = None if speed == math.inf else speed
+    launch = session.Launch(simulate, seed, pace, str(bench_file.resolve()) if bench_file else None)
+    try:
+        with RunDisplay() as display:
+            outcome = session.start(plan, launch, out, display)
+    except InstrumentError as error:
+        print(f"The bench cannot be reached, so nothing was started.\n{error}", file=sys.stderr)
+        raise typer.Exit(1) from None
+    raise typer.Exit(conclude(outcome, out))
+
+
+def _is_simulated(plan: Plan) -> bool:
+    simulated = simulated_instruments(plan.bench)
+    if simulated and len(simulated) < len(plan.bench.instruments):
+        raise InputError(f"bench {plan.bench.name} mixes real instruments with simulated ones ({', '.join(simulated)})")
+    return bool(simulated)
+
+
+def _require_room(plan: Plan, out: Path) -> None:
+    existing = next(folder for folder in (out.absolute(), *out.absolute().parents) if folder.exists())
+    need, free = timeline.disk_need(plan) + plan.bench.disk.stop_below, shutil.disk_usage(existing).free
+    if need > free:
+        needed, there = (format_quantity(size, units.DATA_SIZE, 3) for size in (need, free))
+        raise InputError(f"{out}: this campaign needs {needed} of disk, and {there} are free")

@@ -1,0 +1,82 @@
+import json
+from dataclasses import asdict
+from datetime import datetime
+from typing import Annotated, Any
+
+import typer
+
+from bench.cli.columns import aligned
+from bench.cli.progress import event_line
+from bench.cli.remote import Folder
+from bench.outlook import read_outlook
+from bench.store.folder import CampaignFolder
+from config.quantities import format_duration
+
+_ADVICE = {
+    "dead": "Its process has died, and the outputs may still be on. `capbench resume` or `capbench stop` makes it safe.",
+    "paused": "`capbench resume` carries on.",
+    "interrupted": "`capbench resume` carries on.",
+    "stopped": "`capbench resume --acknowledge` carries on.",
+    "tripped": "Look at the bench; then `capbench resume --acknowledge` carries on.",
+}
+
+
+def command(
+    folder: Folder, as_json: Annotated[bool, typer.Option("--json", help="One JSON object, in SI units.")] = False
+) -> None:
+    """Show where a campaign stands: its cells, chambers, prompts and latest events."""
+    campaign = CampaignFolder.existing(folder)
+    status, outlooks, events = campaign.status(), read_outlook(folder), campaign.events(last=5)
+    if as_json:
+        for cell in status["cells"]:
+            cell["outlook"] = asdict(outlooks[cell["cell"]]) if cell["cell"] in outlooks else None
+        print(json.dumps(status | {"events": events}, indent=1))
+        return
+    print(*_headline(status), sep="\n")
+    rows = [
+        [
+            cell["cell"],
+            cell["state"],
+            " ".join(filter(None, (cell["step"], cell["path"] != "aging" and cell["path"]))),
+            *(_figure(cell[key], form) for key, form in _FIGURES),
+            outlooks[cell["cell"]].describe() if cell["cell"] in outlooks else "",
+        ]
+        for cell in status["cells"]
+    ]
+    print(
+        "", *aligned([["Cell", "State", "Step", "V", "A", "°C", "Stress h", "Outlook"], *rows], range(3, 7)), sep="\n"
+    )
+    notes = [f"{cell['cell']} {cell['state']}: {cell['reason']}" for cell in status["cells"] if cell["reason"]]
+    notes += [f"PROMPT {prompt['from']}: {prompt['message']}  (`capbench answer`)" for prompt in status["prompts"]]
+    for chamber in status["chambers"]:
+        if chamber["setpoint"] is not None:
+            notes.append(
+                f"{chamber['name']}: {_figure(chamber['temperature'], '.1f')} °C, set to {chamber['setpoint']:g} °C"
+            )
+    for lines in (notes, [event_line(event) for event in events]):
+        if lines:
+            print("", *lines, sep="\n")
+
+
+_FIGURES = (("voltage", ".3f"), ("current", ".4g"), ("temperature", ".1f"), ("stress_hours", ".1f"))
+
+
+def _figure(value: float | None, form: str) -> str:
+    return "-" if value is None else format(value, form)
+
+
+def _headline(status: dict[str, Any]) -> list[str]:
+    lines = [f"{status['name']}{' (simulated)' * bool(status.get('simulated'))}: {status['state']}"]
+    if status["written"]:
+        lines[0] += f" after {format_duration(status['time'])}; last wrote {_stamp(status['written'])}"
+    if status["state"] == "running" and status["written"]:
+        if (wait := status["next_checkpoint_in"]) is not None:
+            lines.append(f"Next checkpoint in {format_duration(wait)}.")
+        lines.append(
+            f"Expected to finish in {format_duration(status['remaining'])}, {_stamp(status['utc'] + status['remaining'])}."
+        )
+    return lines + ([_ADVICE[status["state"]]] if status["state"] in _ADVICE else [])
+
+
+def _stamp(utc: float) -> str:
+    return f"{datetime.fromtimestamp(utc).astimezone():%a %Y-%m-%d %H:%M:%S %Z}"

@@ -1,0 +1,177 @@
+"""The control loop."""
+
+import contextlib
+import math
+from collections import defaultdict
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from bench.sequencer.lane import LaneRunner
+from bench.sequencer.orders import obey
+from bench.sequencer.safe_state import make_bench_safe
+from bench.sequencer.script import Trip, Trouble
+from bench.sequencer.sharing import FloatSupply, SharedSource
+from bench.sequencer.site import Site
+from bench.sequencer.status import StatusWriter
+from bench.sequencer.zone import Zone
+from bench.store import requests
+from config import units
+from config.quantities import format_duration, format_quantity
+from drivers.roles import InstrumentError
+
+# In seconds of the host.
+_CHORES_EVERY = 0.2
+_QUIET_COMMIT_EVERY = 10.0
+_STATUS_EVERY = 0.5
+# In seconds of the bench.
+_DISK_EVERY = 5.0
+_HEARTBEAT_EVERY = 86400.0
+_LONGEST_BACKLOG = 150
+"""Commits. A disk that is this far behind, about half a minute, has stalled."""
+
+
+class Sequencer:
+    """`show` is given the status a few times a second."""
+
+    def __init__(self, site: Site, show: Callable[[dict[str, Any]], None] = lambda status: None) -> None:
+        self.fault: str | None = None
+        """Why the run could not go on."""
+        self.unsafe: list[str] = []
+        """What the safe state could not be confirmed for, at the end."""
+        self._site, self._show, self._clock = site, show, site.rig.clock
+        plan = site.plan
+        self._channels = [plan.channel_of(lane) for lane in plan.lanes]
+        zones = [Zone(site, name, lanes) for name, lanes in plan.zones().items()]
+        sources: dict[str, SharedSource] = defaultdict(lambda: SharedSource(site))
+        supplies: dict[str | None, FloatSupply] = defaultdict(FloatSupply)
+        self.runners = []
+        for lane, channel in zip(plan.lanes, self._channels, strict=True):
+            source, supply = sources[channel.source], supplies[channel.float.source if channel.float else None]
+            source.lanes, supply.lanes = source.lanes + 1, supply.lanes + 1
+            zone = next(zone for zone in zones if lane.name in zone.lanes)
+            self.runners.append(LaneRunner(site, lane, zone, source, supply))
+        self._by_channel = {runner.lane.channel: runner for runner in self.runners}
+        self._status = StatusWriter(site, zones, self.runners)
+        self._obeyed: set[Path] = set()
+        self._chores_at = self._committed_at = self._status_at = self._disk_at = -math.inf
+        self._heartbeat_at = site.now()
+        self._disk_warned = False
+
+    def interrupt(self, cause: str) -> None:
+        """Ends the run, resumably, at the next turn of the loop. Safe in a signal handler."""
+        self.fault = self.fault or cause
+
+    def run(self) -> None:
+        """However it ends, the bench is made safe and the position says why."""
+        site, position = self._site, self._site.position
+        try:
+            if failures := make_bench_safe(site.rig, self._channels, chambers_too=False):
+                site.log("unsafe", f"the safe state is not confirmed at the start: {'; '.join(failures)}")
+            position.state = "stopped" if position.state == "stopped" else "running"
+            self._check_disk()
+            self._chores()
+            while position.state == "running" and not self.fault and any(r.is_active for r in self.runners):
+                self._turn()
+        except BaseException as error:
+            self.interrupt(f"internal error: {error!r}")
+            raise
+        finally:
+            self.unsafe = make_bench_safe(site.rig, self._channels, chambers_too=True)
+            self._finish()
+
+    def _turn(self) -> None:
+        site, clock = self._site, self._clock
+        for runner in self.runners:
+            if runner.due <= clock.now() or runner.lane.name in site.woken or (runner.future and runner.future.done()):
+                site.woken.discard(runner.lane.name)
+                runner.serve()
+                others = site.rig.disturbed() - {runner.lane.channel}
+                site.woken.update(self._by_channel[channel].lane.name for channel in others)
+        if clock.now() >= self._disk_at + _DISK_EVERY:
+            self._check_disk()
+        if site.recorder.awaited:
+            awaited = site.recorder.awaited
+            self._commit()
+            for work in awaited:
+                clock.allow_for(work)
+        if clock.host_seconds() >= self._chores_at + _CHORES_EVERY:
+            self._chores()
+        due = min(runner.due for runner in self.runners)
+        if not site.woken and any(runner.is_active for runner in self.runners):
+            clock.wait_until(due, for_person=bool(site.prompts))
+        site.woken.update(self._by_channel[channel].lane.name for channel in site.rig.disturbed())
+
+    def _chores(self) -> None:
+        site, recorder = self._site, self._site.recorder
+        self._chores_at = host = self._clock.host_seconds()
+        site.rig.feed_watchdogs()
+        self._obeyed = {path for path in self._obeyed if path.exists()}
+        for path, request in requests.pending(recorder.folder):
+            if path not in self._obeyed:
+                self._obeyed.add(path)
+                obey(request, site, self.runners)
+                recorder.served(path)
+        if site.now() >= self._heartbeat_at + _HEARTBEAT_EVERY:
+            self._heartbeat_at = site.now()
+            active = sum(runner.position.takes_part for runner in self.runners)
+            left = format_duration(self._status.status()["remaining"])
+            site.log("heartbeat", f"running with {active} of {len(self.runners)} channels; about {left} to go")
+        if recorder.has_news or host >= self._committed_at + _QUIET_COMMIT_EVERY:
+            self._commit()
+        if recorder.failure:
+            self.interrupt(f"cannot write to {recorder.folder.path}: {recorder.failure}")
+        elif len(recorder.backlog) > _LONGEST_BACKLOG:
+            self.interrupt(f"the disk of {recorder.folder.path} has stalled")
+        if host >= self._status_at + _STATUS_EVERY:
+            self._publish()
+
+    def _commit(self) -> None:
+        site, position = self._site, self._site.position
+        if backlog := site.recorder.backlog:
+            self._clock.allow_for(backlog[0])
+        position.time, position.utc, position.rig = site.now(), self._clock.utc(), site.rig.snapshot()
+        site.recorder.commit(position.as_data())
+        self._committed_at = self._clock.host_seconds()
+
+    def _publish(self) -> None:
+        self._status_at, status = self._clock.host_seconds(), self._status.status()
+        self._site.recorder.publish(status)
+        self._show(status)
+
+    def _check_disk(self) -> None:
+        site, disk = self._site, self._site.plan.bench.disk
+        self._disk_at = site.now()
+        try:
+            free = site.rig.free_bytes(site.recorder.folder.path)
+        except OSError as error:
+            self.interrupt(f"the disk of {site.recorder.folder.path} is gone: {error.strerror}")
+            return
+        if free < disk.stop_below:
+            self.interrupt(f"the disk is full: {format_quantity(free, units.DATA_SIZE, 3)} free")
+        elif free < disk.warn_below and not self._disk_warned:
+            self._disk_warned = True
+            site.log("warning", f"the disk is filling up: {format_quantity(free, units.DATA_SIZE, 3)} free")
+
+    def _finish(self) -> None:
+        site, position = self._site, self._site.position
+        if position.state == "running":
+            waiting = any(r.position.trip and not r.zone.is_over for r in self.runners)
+            unfinished = any(runner.position.takes_part for runner in self.runners)
+            position.state = "interrupted" if unfinished else "tripped" if waiting else "finished"
+        cause = self.fault if position.state == "interrupted" and self.fault else position.state
+        for runner in self.runners:
+            if runner.signals.logbook.kind:
+                with contextlib.suppress(Trip, Trouble, InstrumentError):
+                    runner.signals.take()
+            runner.interrupt(cause)
+            runner.signals.supervisor.latest = None
+            runner.zone.setpoint = None
+        site.prompts.clear()
+        if self.unsafe:
+            site.log("unsafe", f"the safe state is not confirmed: {'; '.join(self.unsafe)}")
+        site.log(
+            position.state, f"the campaign is {position.state}" + (f": {cause}" if cause != position.state else "")
+        )
+        self._commit()
+        self._publish()

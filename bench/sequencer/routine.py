@@ -1,0 +1,206 @@
+"""The life of one lane: age, stop for a checkpoint, age again, until the schedule or the cell ends."""
+
+import math
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+
+from bench.sequencer.port import Port
+from bench.sequencer.script import Script, Trip, Trouble, Wait
+from bench.sequencer.signals import IDLE_RATE, Signals
+from bench.sequencer.site import Site
+from bench.sequencer.soak import Soaker
+from bench.sequencer.steps import StepRunner
+from bench.sequencer.zone import Zone
+from config.quantities import format_duration
+from protocols.plan import Lane, PlannedAging, Step
+
+_LONGEST_SETTLING = 900.0
+_LONGEST_WITHOUT_STRESS = 3600.0
+_SHORTEST_CYCLE = 0.5
+
+
+class Routine:
+    """`made_progress` is told whenever the lane has shown that its last trouble is over."""
+
+    def __init__(
+        self, site: Site, lane: Lane, zone: Zone, port: Port, signals: Signals, made_progress: Callable[[], None]
+    ) -> None:
+        self._site, self._lane, self._zone, self._port, self._signals = site, lane, zone, port, signals
+        self._position, self._logbook = site.position.lanes[lane.name], signals.logbook
+        self._steps = StepRunner(site, lane, port, signals)
+        self._soaker = Soaker(site, lane, zone, port, signals)
+        self._made_progress = made_progress
+        self._stress_seen, self._stress_seen_at = 0.0, 0.0
+
+    def live(self) -> Script[None]:
+        """From wherever the position says, with the lane disconnected."""
+        zone, position = self._zone, self._position
+        yield from self._look_at_cells()
+        worn_out = None
+        while True:
+            while position.checkpoints_done > zone.position.checkpoint:
+                zone.park(self._lane.name)
+                zone.advance()
+                if position.checkpoints_done > zone.position.checkpoint:
+                    yield Wait()
+            worn_out = worn_out or (yield from self._assess())
+            if zone.is_over or (worn_out and self._site.plan.retire_at_end_of_life):
+                break
+            if not (position.in_checkpoint and zone.position.called_at is not None):
+                yield from self._age()
+            yield from self._checkpoint()
+        yield from self._leave_discharged()
+        position.ending = "finished" if zone.is_over else "worn out"
+
+    def _look_at_cells(self) -> Script[None]:
+        """Nothing is energised until the readings are there, and fit what was last known."""
+        if self._port.channel.sensed_by_source:
+            yield from self._port.connect()
+        voltages = (yield from self._signals.fresh()).voltage[:, 0]
+        known, cell = self._position.voltages, self._lane.cell_type
+        if known is None:
+            return
+        gap = self._site.now() - self._position.seen_at
+        # Self-discharge and rebound move a cell on open circuit, but not this far.
+        lowest = np.array(known) * 0.7 * math.exp(-gap / (7 * 86400)) - 0.1 * cell.rated_voltage
+        odd = (voltages < lowest) | (voltages > np.array(known) + 0.3 * cell.rated_voltage)
+        if odd.any():
+            row = int(odd.argmax())
+            raise Trip(
+                f"{self._lane.cells[row].id} reads {voltages[row]:.2f} V, and had {known[row]:.2f} V "
+                f"{format_duration(gap)} ago: it was drained, shorted or swapped, or a sense lead is open"
+            )
+
+    def _assess(self) -> Script[str | None]:
+        site = self._site
+        if site.assess is None or self._position.checkpoints_done == 0 or self._position.in_checkpoint:
+            return None
+        verdict = site.recorder.after_sealing(partial(site.assess, self._lane))
+        while not verdict.done():
+            yield Wait(site.now() + 0.2)
+        if verdict.exception():
+            site.log("warning", f"its health could not be assessed: {verdict.exception()}", self._lane.name)
+            return None
+        if verdict.result():
+            site.log("end-of-life", f"end of life: {verdict.result()}", self._lane.name)
+        return verdict.result()
+
+    def _age(self) -> Script[None]:
+        aging, due = self._lane.aging, partial(self._zone.time_to_checkpoint, self._lane.name)
+        self._position.in_checkpoint = False
+        if due() == 0 or aging is None:
+            return
+        self._logbook.open("aging", self._zone.position.checkpoint - 1)
+        if aging.temperature is not None:
+            yield from self._soaker.soak(_chamber_step(aging.temperature, 0.0), -1, due)
+        if due():
+            hours = max(self._position.stress) / 3600
+            self._site.log("aging", f"aging from {hours:.1f} h", self._lane.name)
+            self._stress_seen, self._stress_seen_at = max(self._position.stress), self._site.now()
+            self._signals.stress.counting = True
+            yield from self._cycle(aging) if aging.voltage is None else self._hold(aging)
+            if not self._site.plan.in_place or self._port.floating:
+                # The cell is still at stress while it queues for the source.
+                yield from self._port.connect()
+        self._signals.stress.counting = False
+        self._logbook.close("checkpoint")
+
+    def _hold(self, aging: PlannedAging) -> Script[None]:
+        charge, hold = aging.steps
+        path, voltage = self._port.channel.float, hold.voltage or 0.0
+        if path is None:
+            yield from self._steps.run(charge)
+        else:
+            if np.abs(self._signals.voltages - voltage).sum() > path.max_mismatch / 2:
+                yield from self._steps.run(charge)
+                # Until the float supply can take over with only a small drop across its resistance.
+                changes = {"until_current": path.max_mismatch / path.resistance / 2, "duration": _LONGEST_SETTLING}
+                changes["duration"] *= len(self._lane.cells)
+                yield from self._steps.run(hold.model_copy(update=changes | {"protocol": "", "rate": charge.rate}))
+            yield from self._port.float_at(voltage)
+        yield from self._steps.run(hold, time_left=self._time_left)
+
+    def _cycle(self, aging: PlannedAging) -> Script[None]:
+        while self._time_left():
+            began, path = self._site.now(), {"path": f"[{self._position.cycles + 1}]"}
+            for step in aging.steps:
+                yield from self._steps.run(step.model_copy(update=path))
+            self._position.cycles += 1
+            if self._site.now() - began < _SHORTEST_CYCLE:
+                raise Trip("a cycle ends as it begins: the ohmic drop has grown to fill the voltage window")
+
+    def _time_left(self) -> float:
+        """Of this stretch of aging at the soonest, or until it must be looked at again."""
+        now, stress = self._site.now(), max(self._position.stress)
+        patience = max(self._site.plan.supervision.chamber_grace, _LONGEST_WITHOUT_STRESS)
+        if stress > self._stress_seen + 60:
+            self._stress_seen, self._stress_seen_at = stress, now
+            self._made_progress()
+        elif now >= self._stress_seen_at + patience:
+            raise Trouble(f"voltage or temperature has been out of tolerance for {format_duration(patience)}")
+        left = self._zone.time_to_checkpoint(self._lane.name)
+        return min(max(left, 1e-3), 6 * patience) if left else 0.0
+
+    def _checkpoint(self) -> Script[None]:
+        site, lane, number = self._site, self._lane, self._zone.position.checkpoint
+        self._position.in_checkpoint = True
+        self._logbook.open("checkpoint", number)
+        site.log("measuring", f"checkpoint {number} at {max(self._position.stress) / 3600:.1f} h", lane.name)
+        yield from self._precondition()
+        program = site.plan.programs[lane.program]
+        for index, step in enumerate(program):
+            if step.kind == "chamber":
+                yield from self._soaker.soak(step, index + 1)
+            elif step.kind == "prompt":
+                yield from self._prompt(step)
+            else:
+                if step.kind in ("rest", "ripple") and self._signals.supervisor.demand.must_flow:
+                    yield from self._port.tell(self._port.source.idle)
+                yield from self._steps.run(step, program[index + 1].rate if index + 1 < len(program) else 0.0)
+        if not site.plan.in_place:
+            yield from self._steps.run(lane.discharge)
+        yield from self._port.release()
+        self._logbook.close("completed")
+        self._position.checkpoints_done, self._position.in_checkpoint = number + 1, False
+        self._signals.sample(rate=IDLE_RATE)
+        self._signals.supervisor.demand.temperature = None
+        self._made_progress()
+
+    def _precondition(self) -> Script[None]:
+        plan, lane = self._site.plan, self._lane
+        if not plan.in_place:
+            yield from self._steps.run(lane.discharge)
+        if lane.checkpoint_temperature is not None:
+            soak = 0.0 if plan.in_place else plan.soak
+            yield from self._soaker.soak(_chamber_step(lane.checkpoint_temperature, soak), 0)
+        if plan.in_place and lane.aging and lane.aging.voltage is not None:
+            yield from self._steps.run(lane.aging.steps[0])
+
+    def _prompt(self, step: Step) -> Script[None]:
+        """The operator may unplug the cell, so nothing is expected of its readings meanwhile."""
+        self._steps.begin(step)
+        self._signals.watching = False
+        if failures := (yield from self._port.make_safe()):
+            raise Trouble("; ".join(failures))
+        self._position.voltages = None
+        yield from self._site.ask(self._lane.name, step.message or "")
+        self._logbook.end_step("answered")
+        self._signals.watching = True
+        self._signals.supervisor.restart()
+        yield from self._look_at_cells()
+
+    def _leave_discharged(self) -> Script[None]:
+        if (
+            self._signals.voltages.min()
+            > (self._lane.discharge.voltage or 0.0) + 0.2 * self._lane.cell_type.rated_voltage
+        ):
+            self._logbook.open("aging", self._zone.position.checkpoint - 1)
+            yield from self._steps.run(self._lane.discharge)
+            yield from self._port.release()
+            self._logbook.close("completed")
+
+
+def _chamber_step(temperature: float, soak: float) -> Step:
+    return Step(kind="chamber", temperature=temperature, duration=soak, rate=IDLE_RATE)

@@ -1,0 +1,69 @@
+"""The safe state: current to zero and outputs off, then relays open, each confirmed."""
+
+import math
+from collections.abc import Callable, Iterable
+from concurrent.futures import Future
+from functools import partial
+
+from bench.sequencer.script import Script, Wait
+from config.bench import Channel, Line
+from drivers.roles import InstrumentError, Rig
+
+_SOURCE_GRACE = 1.0
+"""After this, relays open even under load: an arc is the lesser harm."""
+_CONFIRMATION = 30.0
+
+Command = tuple[str, Callable[[], None]]
+
+
+def make_safe(rig: Rig, sources: Iterable[str], gates: Iterable[Line], relays: Iterable[Line]) -> Script[list[str]]:
+    """Gives what could not be confirmed. No instrument's failure keeps another from being told."""
+    outputs: list[Command] = [(name, rig.source(name).off) for name in sources]
+    outputs += [(line.instrument, rig.gate(line).stop) for line in gates]
+    given = [(name, rig.submit(name, call)) for name, call in outputs]
+    yield from _settle(rig, given, _SOURCE_GRACE)
+    given += [(line.instrument, rig.submit(line.instrument, partial(switch, rig, line, False))) for line in relays]
+    yield from _settle(rig, given, _CONFIRMATION)
+    return _failures(given)
+
+
+def make_bench_safe(rig: Rig, channels: list[Channel], chambers_too: bool) -> list[str]:
+    """Blocks until it is done, for the start and the end of a run."""
+    sources = dict.fromkeys(name for channel in channels for name in channel.sources())
+    gates = [line for channel in channels for line in channel.gates()]
+    failures = _block(rig, make_safe(rig, sources, gates, [line for channel in channels for line in channel.relays()]))
+    chambers = dict.fromkeys(channel.chamber for channel in channels if chambers_too)
+    given = [(name, rig.submit(name, rig.chamber(name).off)) for name in chambers if name]
+    _block(rig, _settle(rig, given, _CONFIRMATION))
+    return failures + _failures(given)
+
+
+def switch(rig: Rig, line: Line, closed: bool) -> None:
+    relay = rig.relay(line)
+    relay.switch(closed)
+    if relay.is_closed() != closed:
+        raise InstrumentError(f"relay {line} did not {'close' if closed else 'open'}")
+
+
+def _settle(rig: Rig, given: list[tuple[str, Future[None]]], patience: float) -> Script[list[str]]:
+    deadline = rig.clock.now() + patience
+    for _, done in given:
+        while not done.done() and rig.clock.now() < deadline:
+            yield Wait(deadline, future=done)
+    return _failures(given)
+
+
+def _failures(given: list[tuple[str, Future[None]]]) -> list[str]:
+    causes = ((name, done.exception() if done.done() else "no answer") for name, done in given)
+    return list(dict.fromkeys(f"{name}: {cause}".replace(f"{name}: {name}", name) for name, cause in causes if cause))
+
+
+def _block(rig: Rig, script: Script[list[str]]) -> list[str]:
+    try:
+        while True:
+            wait = next(script)
+            assert wait.deadline < math.inf
+            rig.clock.wait_until(wait.deadline)
+    except StopIteration as end:
+        failures: list[str] = end.value
+        return failures

@@ -1,0 +1,109 @@
+"""The lanes in one chamber: whose temperature it runs at, and when they all stop for a checkpoint."""
+
+import math
+from functools import partial
+
+from bench.sequencer.position import LanePosition
+from bench.sequencer.script import Script
+from bench.sequencer.site import Site
+from protocols.plan import Lane
+
+_STRAGGLERS = 2 * 3600.0
+"""How long a called checkpoint waits for cells that are short of their stress time."""
+REMINDER = 300.0
+"""How often a chamber that is waited for is told its setpoint again, in case it lost power."""
+
+
+class Zone:
+    def __init__(self, site: Site, name: str, lanes: list[Lane]) -> None:
+        self.name, self.lanes = name, [lane.name for lane in lanes]
+        self.chamber = site.plan.channel_of(lanes[0]).chamber
+        self.position = site.position.zones[name]
+        self.setpoint: float | None = None
+        self._site = site
+        self._told_at = -math.inf
+        self._operator_told: float | None = None
+        # A lane is absent while parked, and None while it needs the chamber left as it is.
+        self._wishes: dict[str, tuple[int, float] | None] = dict.fromkeys(self._taking_part())
+
+    def progress(self, lane: str) -> float:
+        position = self._site.position.lanes[lane]
+        return position.cycles if self._site.plan.schedule.unit == "cycles" else max(position.stress)
+
+    @property
+    def target(self) -> float | None:
+        """The next scheduled checkpoint; None when there are no more."""
+        return next((at for at in self._site.position.schedule if at > self.position.served), None)
+
+    @property
+    def is_over(self) -> bool:
+        return self.target is None and self.position.called_at is None
+
+    def call(self, target: float | None) -> None:
+        self.position.called_at, self.position.called_for = self._site.now(), target
+        self._site.woken.update(self.lanes)
+
+    def time_to_checkpoint(self, lane: str) -> float:
+        """At the soonest; zero once this lane is to stop aging. Calls the checkpoint when it is due."""
+        site, position, hours = self._site, self.position, self._site.plan.working_hours
+        target = self.target if position.called_at is None else position.called_for
+        short = 0.0 if target is None else max(target - self.progress(lane), 0.0)
+        if short and site.plan.schedule.unit == "cycles":
+            short = math.inf
+        if position.called_at is not None:
+            return max(min(short, position.called_at + _STRAGGLERS - site.now()), 0.0)
+        if short == 0 and hours and target:
+            # Looked at again within minutes, as the wall clock may jump.
+            short = min(hours.wait(site.rig.clock.utc()), 900.0)
+        if short == 0:
+            self.call(target)
+        return short
+
+    def advance(self) -> None:
+        """Ends the checkpoint under way if every lane that takes part has done it."""
+        position, lanes = self.position, self._taking_part()
+        done = [lane.checkpoints_done > position.checkpoint for lane in lanes.values()]
+        if position.called_at is not None and done and all(done):
+            position.served = max(position.served, position.called_for or 0.0, *map(self.progress, lanes))
+            position.checkpoint += 1
+            position.called_at = position.called_for = None
+            self._site.log("checkpoint", f"checkpoint {position.checkpoint - 1} is done for {', '.join(lanes)}")
+            self._site.woken.update(self.lanes)
+
+    def wish(self, lane: str, rank: int, temperature: float) -> None:
+        """The chamber changes only when no lane needs it as it is, and then serves the lowest rank."""
+        self._wishes[lane] = (rank, temperature)
+        self._arbitrate()
+
+    def park(self, lane: str) -> None:
+        """This lane is disconnected, and content with any temperature."""
+        self._wishes.pop(lane, None)
+        self._arbitrate()
+
+    def regulate(self) -> Script[None]:
+        site, setpoint = self._site, self.setpoint
+        if self.chamber is None or setpoint is None:
+            return
+        if site.ratings[self.chamber].manual and self._operator_told != setpoint:
+            yield from site.ask(self.chamber, f"Set {self.chamber} to {setpoint:g} °C.")
+            self._operator_told = setpoint
+        if site.now() >= self._told_at + REMINDER:
+            yield from site.command(self.chamber, partial(site.rig.chamber(self.chamber).regulate, setpoint))
+            self._told_at = site.now()
+
+    def switch_off_if_unused(self) -> None:
+        if self.chamber and not self._taking_part():
+            self._site.rig.submit(self.chamber, self._site.rig.chamber(self.chamber).off)
+            self._site.prompts.pop(self.chamber, None)
+            self.setpoint = None
+
+    def _arbitrate(self) -> None:
+        wishes = [wish for wish in self._wishes.values() if wish]
+        if wishes and len(wishes) == len(self._wishes) and all(wish[1] != self.setpoint for wish in wishes):
+            self.setpoint, self._told_at = min(wishes)[1], -math.inf
+            self._site.log("chamber", f"{self.chamber} goes to {self.setpoint:g} °C")
+            self._site.woken.update(self.lanes)
+
+    def _taking_part(self) -> dict[str, LanePosition]:
+        lanes = self._site.position.lanes
+        return {name: lanes[name] for name in self.lanes if lanes[name].takes_part}

@@ -1,0 +1,1 @@
+"""A campaign on disk: journals, the HDF5 runs sealed from them, and reading both back."""

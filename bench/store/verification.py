@@ -1,0 +1,81 @@
+"""Whether a campaign's files are intact and all there."""
+
+from collections import defaultdict
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from bench.store import hdf5
+from bench.store.folder import JOURNAL, SEALED, CampaignFolder, run_number
+from bench.store.journal import JournalReader
+from bench.store.names import file_name
+from bench.store.position_log import last_position
+from bench.store.run_journal import RunJournal
+from config.errors import InputError
+
+
+@dataclass
+class Verdict:
+    runs: int = 0
+    samples: int = 0
+    faults: list[str] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+
+
+def verify(path: Path) -> Verdict:
+    verdict = Verdict()
+    if path.is_file():
+        _verify_run(path, verdict)
+        return verdict
+    folder = CampaignFolder.existing(path)
+    plan, campaign = folder.plan(), folder.launch()["launch"]["id"]
+    # The position first: while a campaign runs, whatever it names is already on the disk.
+    _, position = last_position(folder.position_file)
+    numbers, checkpoints = defaultdict(set), defaultdict(set)
+    for run in folder.runs():
+        numbers[run.parent.name].add(run_number(run))
+        context = _verify_run(run, verdict)
+        if context and (context["campaign"], file_name(context["cell"])) != (campaign, run.parent.name):
+            verdict.faults.append(f"{run}: belongs to another campaign or cell")
+        elif context and context["kind"] == "checkpoint" and not context["interrupted"]:
+            checkpoints[run.parent.name].add(context["checkpoint"])
+    if position is None:
+        verdict.faults += [f"{folder.position_file}: is lost or unreadable"] * bool(numbers)
+        return verdict
+    log = JournalReader(folder.position_file)
+    if sum(1 for _ in log) and log.damage:
+        verdict.faults.append(f"{folder.position_file}: is damaged at byte {log.damage[0][0]}; no sample depends on it")
+    for lane in plan.lanes:
+        done = position["lanes"][lane.name]
+        for name in (file_name(cell.id) for cell in lane.cells):
+            missing = sorted(set(range(done["next_run"])) - numbers[name])
+            verdict.faults += [f"{path / name}: run {number:03} is missing" for number in missing]
+            # A cell that was tripped for a while has rightly missed checkpoints, but never its last.
+            if done["checkpoints_done"] and done["checkpoints_done"] - 1 not in checkpoints[name] and not missing:
+                verdict.faults.append(f"{path / name}: no intact run has checkpoint {done['checkpoints_done'] - 1}")
+        verdict.notes += [f"{lane.name} tripped: {done['trip']}"] * bool(done["trip"])
+    verdict.notes += ["The campaign is not finished."] * (position["state"] != "finished")
+    return verdict
+
+
+def _verify_run(path: Path, verdict: Verdict) -> dict[str, Any] | None:
+    """Gives the run's context if it can be read."""
+    try:
+        if path.suffix == JOURNAL:
+            try:
+                journal = RunJournal(path)
+            except FileNotFoundError:
+                return _verify_run(path.with_suffix(SEALED), verdict)
+            tables, samples = journal.tables, sum(len(block["time"]) for block in journal.blocks())
+        else:
+            tables, samples = hdf5.verify_file(path)
+    except InputError as error:
+        verdict.faults.append(str(error))
+        return None
+    if damage := tables.header.get("damage"):
+        stretches = ", ".join(f"{start} to {end}" for start, end in damage)
+        verdict.faults.append(f"{path}: bytes {stretches} of its journal are damaged; the rest is readable")
+    else:
+        verdict.runs, verdict.samples = verdict.runs + 1, verdict.samples + samples
+    context: dict[str, Any] = tables.header["context"]
+    return context

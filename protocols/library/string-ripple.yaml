@@ -1,0 +1,16 @@
+name: string-ripple
+description: Six 3000 F cells aged in series, their ESR followed by ripple without taking them out (Shili 2016)
+cells:
+  - {id: C1, type: maxwell-bcap3000, string: S}
+  - {id: C2, type: maxwell-bcap3000, string: S}
+  - {id: C3, type: maxwell-bcap3000, string: S}
+  - {id: C4, type: maxwell-bcap3000, string: S}
+  - {id: C5, type: maxwell-bcap3000, string: S}
+  - {id: C6, type: maxwell-bcap3000, string: S}
+limits: {max_voltage: 2.8 V, max_current: 50 A, max_temperature: 70 °C}
+aging: {temperature: 65 °C, voltage: 2.7 V}
+checkpoints:
+  every: 100 h
+  in_place: true
+  protocols: [ripple]
+end: {after: 500 h}

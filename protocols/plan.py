@@ -1,0 +1,138 @@
+"""A plan: a campaign on a bench with nothing left to look up. It is what is run, stored and resumed."""
+
+from typing import Any, Literal
+
+from pydantic import Field
+
+from config import units
+from config.bench import Bench, Channel
+from config.cell import CellType
+from config.end_of_life import EndOfLife
+from config.fields import Model
+from config.quantities import format_quantity
+from protocols.campaign import Supervision
+from protocols.working_hours import WorkingHours
+
+StepKind = Literal["charge", "discharge", "rest", "hold", "staircase", "excite", "ripple", "chamber", "prompt", "wait"]
+
+
+class Step(Model):
+    """One step in SI. Voltages and power are for each cell of a string."""
+
+    kind: StepKind
+    rate: float
+    protocol: str = ""
+    """Empty for the sequencer's own steps."""
+    path: str = ""
+    """Its place in the protocol: `2[3].1` is the first step of step 2, the third time round."""
+    current: float | None = None
+    """Signed. In a hold, the limit; at constant power, the most that is needed."""
+    power: float | None = None
+    voltage: float | None = None
+    """The end of a charge or discharge; the level of a hold, where None is the measured voltage."""
+    duration: float | None = None
+    until_current: float | None = None
+    levels: tuple[float, ...] | None = None
+    period: float | None = None
+    """How long each level lasts."""
+    repeats: int | None = None
+    delta: float | None = None
+    between: tuple[float, float] | None = None
+    frequency: float | None = None
+    temperature: float | None = None
+    message: str | None = None
+
+    def settings(self) -> dict[str, Any]:
+        return self.model_dump(exclude_none=True, exclude={"kind", "protocol", "path"})
+
+    def __str__(self) -> str:
+        amps = [format_quantity(current, units.CURRENT) for current in self.currents()]
+        if self.kind in ("charge", "discharge"):
+            return (
+                f"{self.kind} at {f'{self.power:g} W' if self.power else amps[0].lstrip('-')} to {self.voltage:.4g} V"
+            )
+        if self.kind == "hold":
+            return "hold at " + ("the measured voltage" if self.voltage is None else f"{self.voltage:.4g} V")
+        if self.levels:
+            return f"{self.kind} {', '.join(amps[:4])}{', ...' * (len(amps) > 4)}"
+        details = (self.message, self.frequency and f"{self.frequency:g} Hz")
+        return " ".join([self.kind, *filter(None, details), *[f"{self.temperature} °C"] * (self.kind == "chamber")])
+
+    def currents(self) -> tuple[float, ...]:
+        """Every signed current that it asks of the source."""
+        return self.levels or (() if self.current is None else (self.current,))
+
+
+class Limits(Model):
+    max_voltage: float
+    min_voltage: float
+    max_current: float
+    max_temperature: float
+
+
+class PlannedCell(Model):
+    id: str
+    notes: str = ""
+
+
+class PlannedAging(Model):
+    temperature: float | None
+    voltage: float | None
+    """None when cycling."""
+    voltage_tolerance: float
+    steps: tuple[Step, ...]
+    """The charge up to the voltage and the hold; or the charge and discharge of one cycle."""
+
+
+class Lane(Model):
+    """One cell, or one string, in its channel."""
+
+    name: str
+    channel: str
+    cells: tuple[PlannedCell, ...]
+    cell_type: CellType
+    limits: Limits
+    aging: PlannedAging | None
+    checkpoint_temperature: float | None
+    discharge: Step
+    """Before cooling, before reheating, and at the end."""
+    program: int
+    """Which of the plan's programs its checkpoints run."""
+
+
+class Schedule(Model):
+    unit: Literal["seconds", "cycles"]
+    at: tuple[float, ...]
+    """Rising; the campaign ends with the last."""
+
+    def __str__(self) -> str:
+        each, unit = (1, "cycles") if self.unit == "cycles" else (3600, "h")
+        return f"{', '.join(f'{amount / each:g}' for amount in self.at)} {unit}"
+
+
+class Plan(Model):
+    name: str
+    description: str
+    bench: Bench
+    lanes: tuple[Lane, ...]
+    programs: tuple[tuple[Step, ...], ...]
+    schedule: Schedule
+    soak: float
+    in_place: bool
+    working_hours: WorkingHours | None
+    retire_at_end_of_life: bool
+    end_of_life: EndOfLife
+    supervision: Supervision
+    analysis: dict[str, Any]
+    sources: dict[str, str] = Field(default_factory=dict)
+    """The campaign and protocol files as they were written."""
+
+    def channel_of(self, lane: Lane) -> Channel:
+        return next(channel for channel in self.bench.channels if channel.name == lane.channel)
+
+    def zones(self) -> dict[str, list[Lane]]:
+        """The lanes that share a chamber, and so take their checkpoints together."""
+        zones: dict[str, list[Lane]] = {}
+        for lane in self.lanes:
+            zones.setdefault(self.channel_of(lane).chamber or f"channel {lane.channel}", []).append(lane)
+        return zones
