@@ -60,7 +60,7 @@ def polynomial_weights(x: Array, degree: int) -> Array:
 
 
 def small_sample_factor(freedom: float) -> float:
-    """Student's 97.5 % point over the normal one: keeps ±1.96 σ a 95 % interval when σ is itself estimated."""
+    """Student's 97.5 % point over the normal one: keeps ±1.96 σ a 95 % interval when σ is estimated."""
     freedom = max(freedom, 1.0)
     return 1 + 1.21 / freedom + 1.44 / freedom**2 + 1.3 / freedom**3 + 1.5 / freedom**4
 

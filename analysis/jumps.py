@@ -80,8 +80,7 @@ def _scatter_of_changes(current: Array) -> tuple[float, Array]:
     starts = np.minimum(np.arange(blocks) * _BLOCK, len(current) - width)
     rows = current[starts[:, None] + np.arange(width)]
     quartiles = [
-        np.partition(np.abs(rows[:, lag:] - rows[:, :-lag]), width // 4, axis=1)[:, width // 4]
-        for lag in (1, 2)
+        np.partition(np.abs(rows[:, lag:] - rows[:, :-lag]), width // 4, axis=1)[:, width // 4] for lag in (1, 2)
     ]
     toggled = quartiles[0] > 4 * quartiles[1]
     local = np.where(toggled, quartiles[1], quartiles[0]) / _QUARTILE

@@ -61,6 +61,19 @@ def cut(trace: Trace) -> list[Segment]:
     return segments
 
 
+def joined(segments: list[Segment]) -> list[Segment]:
+    """Those that follow one another within a protocol, as one."""
+    runs: list[Segment] = []
+    for segment in segments:
+        last = runs[-1] if runs else None
+        if last and last.after is segment and last.step.protocol == segment.step.protocol:
+            step = replace(last.step, end=segment.step.end)
+            runs[-1] = replace(last, step=step, stop=segment.stop, after=segment.after)
+        else:
+            runs.append(segment)
+    return [replace(run, cycle=place if len(runs) > 1 else None) for place, run in enumerate(runs, 1)]
+
+
 def without_bad_rows(trace: Trace) -> Trace:
     """Drops rows that lack a number or do not move time on. More than a few in a row leave a gap."""
     time = trace.time
@@ -90,9 +103,7 @@ def _from_table(trace: Trace) -> list[Segment]:
     foreign = trace.context.kind == "file" and not any(step.protocol for step in trace.steps)
     return [
         Segment(step, first, min(stop, following), measured=foreign or bool(step.protocol))
-        for step, first, stop, following in zip(
-            trace.steps, firsts, stops, [*firsts[1:], len(trace.time)], strict=True
-        )
+        for step, first, stop, following in zip(trace.steps, firsts, stops, [*firsts[1:], len(trace.time)], strict=True)
         if min(stop, following) > first
     ]
 

@@ -11,7 +11,7 @@ class Settings(Model):
     """How records are analysed. The defaults follow the published definitions."""
 
     edge_position: Percent = Field(0.5, ge=0, le=1)
-    """Where between two samples the current steps, when the record does not show it: 0 % is at the earlier."""
+    """Where between two samples the current steps, if the record does not show it: 0 % is the earlier."""
     curvature_limit: Positive[Percent] = 0.1
     """How far a parabola through the window may move an ESR before the window counts as curved."""
     current_tolerance: Positive[Percent] = 0.02

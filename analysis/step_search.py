@@ -38,9 +38,7 @@ def search(trace: Trace) -> list[Piece]:
     for waveform in [*waveforms, Piece("", len(trace.time), len(trace.time))]:
         if waveform.first > first:
             inside = cuts[(cuts > first) & (cuts < waveform.first)]
-            plain = [
-                part for span in _spans(first, inside.tolist(), waveform.first) for part in sorter(*span)
-            ]
+            plain = [part for span in _spans(first, inside.tolist(), waveform.first) for part in sorter(*span)]
             pieces += _join_staircases(trace, sorter.merged(plain))
         pieces.append(waveform)
         first = waveform.stop
@@ -98,9 +96,7 @@ class _Sorter:
         late[-1] = True
         mean = float(self.trace.current[first:stop].mean())
         doubt = 4 * self.scatter / np.sqrt(stop - first) + 1e-12
-        start = median(
-            self.trace.current[first : first + max(5, min((stop - first) // 64, 200))][: len(time)]
-        )
+        start = median(self.trace.current[first : first + max(5, min((stop - first) // 64, 200))][: len(time)])
         swing, late_swing = float(np.ptp(voltage)), float(np.ptp(voltage[late]))
         height = float(np.abs(voltage).max())
         flat = 0.002 * height + 5e-4
@@ -161,14 +157,14 @@ class _Sorter:
         for piece in pieces:
             if len(kept) > 1 and kept[-1].stop - kept[-1].first <= 2 and self._alike(kept[-2], piece):
                 kept.pop()
-            if (kept and self._alike(kept[-1], piece)) or (kept and kept[-1].kind == "hold" and self._stays(kept[-1], piece)):
+            if kept and self._alike(kept[-1], piece):
                 kept[-1] = replace(kept[-1], stop=piece.stop)
             else:
                 kept.append(piece)
         return kept
 
     def _alike(self, one: Piece, other: Piece) -> bool:
-        if one.kind == other.kind == "hold":
+        if one.kind == "hold":
             return self._stays(one, other)
         return one.kind == other.kind and abs(one.current - other.current) <= 0.025 * abs(one.current)
 

@@ -32,9 +32,7 @@ def _discover() -> dict[str, Method]:
 METHODS: Mapping[str, Method] = _discover()
 
 
-def measure(
-    trace: Trace, methods: Sequence[str] | None = None, settings: Settings | None = None
-) -> list[Measurement]:
+def measure(trace: Trace, methods: Sequence[str] | None = None, settings: Settings | None = None) -> list[Measurement]:
     """Runs the named methods, each of which answers with a value or a reason; or else all that fit."""
     for name in methods or ():
         if name not in METHODS:
@@ -94,9 +92,7 @@ def _absent(
     record: Record, method: Method, unfit: Unfit, details: Mapping[str, Any] | None = None
 ) -> list[Measurement]:
     return [
-        Measurement(
-            quantity, method.id, None, None, str(unfit), unfit.flags, details or {}, False, record.context
-        )
+        Measurement(quantity, method.id, None, None, str(unfit), unfit.flags, details or {}, False, record.context)
         for quantity in method.quantities
     ]
 

@@ -14,9 +14,7 @@ from analysis.methods.record import Record
 from analysis.segments import Segment
 
 
-def _between(
-    record: Record, segment: Segment, shares: tuple[float, float], energy: bool
-) -> Iterator[Estimate]:
+def _between(record: Record, segment: Segment, shares: tuple[float, float], energy: bool) -> Iterator[Estimate]:
     ramp = record.once(find_ramp, segment)
     high, low = (share * record.rated_voltage for share in shares)
     start, end = (crossing(record, ramp, share) for share in shares)

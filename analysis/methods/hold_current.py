@@ -9,7 +9,7 @@ import numpy as np
 from analysis.fitting import block_means, coarse, mean_with_error
 from analysis.measurement import Curve
 from analysis.methods import flags
-from analysis.methods.leakage import HOUR, bounded, capacitance, drift, hold_start, log_blocks
+from analysis.methods.leakage import HOUR, bounded, capacitance, drift, hold_start, log_blocks, slow_samples
 from analysis.methods.method import Estimate, Method, Unfit
 from analysis.methods.ramp import ENOUGH_SAMPLES
 from analysis.methods.record import Record
@@ -28,7 +28,8 @@ def reading(record: Record, hold: Segment, end: float) -> Estimate:
     """The mean over the tenth of the hold before `end`, an hour at most, less C·dU/dt."""
     start = hold_start(record, hold)
     elapsed = end - start
-    window = record.between(end - min(elapsed / 10, HOUR), end, hold.samples)
+    samples = slow_samples(record, hold)
+    window = record.between(end - min(elapsed / 10, HOUR), end, samples)
     window = slice(max(min(window.start, window.stop - 4), hold.first), window.stop)
     time = record.time[window]
     if len(time) < 3 or time[0] < start + elapsed / 2:
@@ -39,7 +40,7 @@ def reading(record: Record, hold: Segment, end: float) -> Estimate:
     voltage = float(record.voltage[window].mean())
     moving = drift(record, window)
     # A longer stretch gives a far finer slope, as long as the drift is steady.
-    steady = drift(record, record.between(end - min(elapsed / 2, 5 * HOUR), end, hold.samples))
+    steady = drift(record, record.between(end - min(elapsed / 2, 5 * HOUR), end, samples))
     if abs(steady.rate - moving.rate) <= 3 * moving.error:
         moving = steady
     farads = capacitance(record)
@@ -58,7 +59,7 @@ def reading(record: Record, hold: Segment, end: float) -> Estimate:
         "temperature": record.temperature(window),
         "drift_current": charging if farads else None,
     }
-    shown = record.between(end - 3 * (span[1] - span[0]), end, hold.samples)
+    shown = record.between(end - 3 * (span[1] - span[0]), end, samples)
     return Estimate(
         "leakage",
         current - charging,
@@ -80,7 +81,7 @@ def refuse_unless_held(record: Record, hold: Segment) -> None:
 
 def _decay(record: Record, hold: Segment) -> Curve:
     start = hold_start(record, hold)
-    shown = record.between(start + 1e-3 * (hold.step.end - start), hold.step.end, hold.samples)
+    shown = record.between(start + 1e-3 * (hold.step.end - start), hold.step.end, slow_samples(record, hold))
     elapsed = record.time[shown] - start
     starts = log_blocks(elapsed, 60)
     return Curve("time", "leakage", block_means(elapsed, starts), block_means(record.current[shown], starts))
@@ -106,8 +107,4 @@ def _hold_current(record: Record, hold: Segment) -> Iterator[Estimate]:
         yield replace(found, curves=(_decay(record, hold),)) if time == times[-1] else found
 
 
-METHODS = (
-    Method(
-        "hold-current", "Current during a voltage hold", ("leakage",), "voltage hold", holds, _hold_current
-    ),
-)
+METHODS = (Method("hold-current", "Current during a voltage hold", ("leakage",), "voltage hold", holds, _hold_current),)

@@ -29,10 +29,11 @@ def ramp_intercept(
     window: slice,
     raised: Sequence[str] = (),
     before: Approach | None = None,
+    line: Line | None = None,
 ) -> Estimate:
     """Of a window of a charge or discharge."""
     ramp = record.once(find_ramp, segment)
-    found = intercept(record, segment, window, ramp.samples, before)
+    found = intercept(record, segment, window, ramp.samples, before, line)
     return replace(
         found,
         flags=[*raised, *found.flags, *window_flags(record, ramp, window)],
@@ -41,9 +42,14 @@ def ramp_intercept(
 
 
 def intercept(
-    record: Record, segment: Segment, window: slice, usable: slice, before: Approach | None = None
+    record: Record,
+    segment: Segment,
+    window: slice,
+    usable: slice,
+    before: Approach | None = None,
+    line: Line | None = None,
 ) -> Estimate:
-    """Divides by the step in current, which is more than the current when a charge turns into a discharge."""
+    """Divides by the step in current: twice the current, where a charge turns into a discharge."""
     if window.stop - window.start < 2:
         raise Unfit("under 2 samples lie in the window: sample faster", flags.TOO_FEW_SAMPLES)
     edge = record.once(find_edge, segment)
@@ -51,7 +57,7 @@ def intercept(
     time, voltage = record.time[window], record.voltage[window]
     span = (float(time[0]), float(time[-1]))
     record.refuse_gaps(edge.time, span[1])
-    line, noise = fit_line(time, voltage), noise_around(record, window, usable)
+    line, noise = line or fit_line(time, voltage), noise_around(record, window, usable)
     current, current_error = mean_with_error(time, record.current[window])
     jump, gap = current - before.current, line.at(edge.time) - before.voltage
     esr = gap / jump
@@ -62,7 +68,9 @@ def intercept(
     )
     jump_error = current_error * math.sqrt(1 + line.count / before.line.count)
     raised = []
-    if _bend(record, window, line, edge.time, noise) > record.settings.curvature_limit * abs(gap):
+    # A late window may be straight in itself, and the curve still bend on the way to it.
+    seen = slice(min(record.between(edge.time + 1, span[1], usable).start, window.start), window.stop)
+    if _bend(record, seen, line, edge.time, noise) > record.settings.curvature_limit * abs(gap):
         raised.append(flags.CURVED_WINDOW)
     if edge.doubt * abs(line.slope - before.line.slope) > 0.02 * abs(gap):
         raised.append(flags.UNCERTAIN_EDGE)
@@ -79,14 +87,10 @@ def intercept(
     fit = np.array([line.at(edge.time), line.at(span[1])])
     evidence = record.evidence(slice(min(shown.start, edge.last_before), shown.stop), span, ends, fit)
     if esr <= 0:
-        cause = (
-            "the curve bends too much" if flags.CURVED_WINDOW in raised else "no step shows in the voltage"
-        )
+        cause = "the curve bends too much" if flags.CURVED_WINDOW in raised else "no step shows in the voltage"
         reason = f"the line gives an ESR of {esr * 1e3:.3g} mΩ, which cannot be: {cause}"
         return Estimate("esr", None, None, raised, details, evidence, reason=reason)
-    return Estimate(
-        "esr", esr, math.hypot(gap_error, esr * jump_error) / abs(jump), raised, details, evidence
-    )
+    return Estimate("esr", esr, math.hypot(gap_error, esr * jump_error) / abs(jump), raised, details, evidence)
 
 
 def _bend(record: Record, window: slice, line: Line, at: float, noise: Noise) -> float:
@@ -96,4 +100,4 @@ def _bend(record: Record, window: slice, line: Line, at: float, noise: Noise) ->
     time, voltage = coarse(record.time[window], 32), coarse(record.voltage[window], 32)
     weights = polynomial_weights((time - at) / (time[-1] - at), 2)[0]
     miss = abs(float(weights @ voltage) - line.at(at))
-    return miss if miss > 3 * noise.error(float(weights @ weights) * len(time) / line.count) else 0.0
+    return miss if miss > 3 * noise.error(float(weights @ weights) * len(time) / (window.stop - window.start)) else 0.0

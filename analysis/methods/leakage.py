@@ -35,8 +35,13 @@ def drift(record: Record, window: slice) -> Drift:
     return Drift(line.slope, line.slope_error(noise(time, voltage)))
 
 
+def slow_samples(record: Record, segment: Segment) -> slice:
+    """Without the last half second, which may be sampled for the next step: fast, noisy, in another range."""
+    return record.between(segment.step.start, segment.step.end - 0.5 * bool(segment.after), segment.samples)
+
+
 def hold_start(record: Record, hold: Segment) -> float:
-    """When the cell came to this voltage: ripple steps, and holds that follow on, do not restart the clock."""
+    """When the cell came to this voltage. Ripple steps and further holds do not restart the clock."""
     level, earliest = record.voltage[hold.stop - 1], hold
     while (previous := earliest.before) and previous.kind in ("hold", "ripple"):
         if abs(record.voltage[previous.stop - 1] - level) > 0.01 * abs(level):

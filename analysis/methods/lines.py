@@ -39,9 +39,7 @@ def _line_90_70(record: Record, segment: Segment) -> Iterator[Estimate]:
         raise Unfit(f"the discharge starts at {start:.4g} V, below 90 % of the rated voltage")
     first, stop = first_past(record, ramp, 0.9 * rated), first_past(record, ramp, 0.7 * rated)
     if record.voltage[stop - 1] > 0.702 * rated and stop == ramp.samples.stop:
-        raise Unfit(
-            f"the discharge ends at {record.voltage[stop - 1]:.4g} V, above 70 % of the rated voltage"
-        )
+        raise Unfit(f"the discharge ends at {record.voltage[stop - 1]:.4g} V, above 70 % of the rated voltage")
     settled = ramp.samples.start + min(3, (stop - ramp.samples.start) // 4)
     window = slice(max(first, settled), stop)
     yield ramp_intercept(record, segment, window, [flags.SCALED_WINDOW] if first < settled else [])
@@ -67,9 +65,7 @@ def _line_25s(record: Record, segment: Segment) -> Iterator[Estimate]:
         rounding=rounding_error(voltage, record.voltage_code(segment.samples)) if near.rounding else 0.0,
     )
     raised = [flags.SCALED_WINDOW] if segment.before.duration < 14.5 else []
-    yield ramp_intercept(
-        record, segment, record.between(edge.time, edge.time + 25, ramp.samples), raised, before
-    )
+    yield ramp_intercept(record, segment, record.between(edge.time, edge.time + 25, ramp.samples), raised, before)
 
 
 def _rests_after_charges(record: Record) -> list[Segment]:
@@ -90,9 +86,7 @@ def _interrupt(record: Record, rest: Segment) -> Iterator[Estimate]:
 
 METHODS = (
     Method("line-1-3s", "Line through 1-3 s of the discharge", ("esr",), "discharge", discharges, _line_1_3s),
-    Method(
-        "line-90-70", "Line through 90-70 % of rated voltage", ("esr",), "discharge", discharges, _line_90_70
-    ),
+    Method("line-90-70", "Line through 90-70 % of rated voltage", ("esr",), "discharge", discharges, _line_90_70),
     Method("line-25s", "Line through 25 s of the discharge", ("esr",), "discharge", discharges, _line_25s),
     Method(
         "interrupt",

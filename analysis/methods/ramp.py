@@ -116,7 +116,9 @@ def window_flags(record: Record, ramp: Ramp, window: slice) -> list[str]:
 
 
 def noise_around(record: Record, window: slice, within: slice) -> Noise:
-    """Of the voltage, from a window widened until it has enough samples to tell."""
+    """Of the voltage, from a window less the first second's transient, widened until it has enough samples."""
+    settled = record.between(record.time[within.start] + 1, np.inf, window).start
+    window = slice(min(settled, (window.start + window.stop) // 2), window.stop)
     lacking = max(0, 48 - (window.stop - window.start))
     first = max(window.start - lacking // 2, min(within.start + 2, window.start))
     wider = slice(first, min(max(window.stop, first + 48), within.stop))
@@ -147,9 +149,7 @@ def crossing(record: Record, ramp: Ramp, share: float) -> Crossing:
     if index >= stop and ramp.sign * (level - record.voltage[stop - 1]) > 0.002 * rated:
         raise Unfit(f"the step ends at {record.voltage[stop - 1]:.4g} V, before {place}")
     first = max(min(first_past(record, ramp, level - reach), index - 2), start + (index - start) // 2)
-    near = slice(
-        min(first, index - 1, stop - 2), min(max(first_past(record, ramp, level + reach), index + 2), stop)
-    )
+    near = slice(min(first, index - 1, stop - 2), min(max(first_past(record, ramp, level + reach), index + 2), stop))
     line = fit_line(record.time[near], record.voltage[near])
     if line.slope * ramp.sign <= 0:
         raise Unfit(f"the voltage is too noisy to find where it passes {place}")

@@ -6,6 +6,7 @@ from functools import cached_property
 from typing import Any, TypeVar
 
 import numpy as np
+from numpy.typing import NDArray
 
 from analysis.fitting import coarse, fit_line, median, resolution, thinned
 from analysis.measurement import Evidence
@@ -72,6 +73,11 @@ class Record:
     def has_gap(self, start: float, end: float) -> bool:
         starts, ends = self._gaps
         return bool(len(starts) and ((starts < end) & (ends > start)).any())
+
+    def gaps_within(self, opens: Array, closes: Array) -> NDArray[np.bool_]:
+        """For each of many spans, whether a gap falls in it."""
+        starts, ends = self._gaps
+        return np.sort(starts).searchsorted(closes) > np.sort(ends).searchsorted(opens, side="right")
 
     def refuse_gaps(self, start: float, end: float) -> None:
         if self.has_gap(start, end):

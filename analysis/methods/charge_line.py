@@ -1,0 +1,83 @@
+"""Capacitance and ESR from one line through a constant-current charge (Hao et al. 2013)."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from analysis.fitting import block_means, block_starts, fit_line, mean_with_error, median
+from analysis.methods.intercept import ramp_intercept
+from analysis.methods.method import Estimate, Method, Unfit
+from analysis.methods.ramp import find_ramp, noise_around, window_flags
+from analysis.methods.record import Record
+from analysis.segments import Segment
+from analysis.trace import Array
+
+_CUTOFF = 100.0
+_ORDER = 5
+_FILTER_RATE = 500.0
+_LEAST_RISE = 0.02
+
+
+def low_pass(time: Array, voltage: Array) -> tuple[Array, Array]:
+    """A fifth-order 100 Hz Butterworth response without its delay, which would count as resistance."""
+    rate = (len(time) - 1) / (time[-1] - time[0])
+    if rate < 2.5 * _CUTOFF:
+        return time, voltage
+    starts = np.arange(0, len(time), max(1, int(rate / _FILTER_RATE)))
+    time, voltage = block_means(time, starts), block_means(voltage, starts)
+    chord = np.interp(time, time[[0, -1]], voltage[[0, -1]])
+    size = 1 << (len(time) + 63).bit_length()
+    frequency = np.fft.rfftfreq(size, (time[-1] - time[0]) / (len(time) - 1))
+    gain = (1 + (frequency / _CUTOFF) ** (2 * _ORDER)) ** -0.5
+    return time, chord + np.fft.irfft(np.fft.rfft(voltage - chord, size) * gain)[: len(time)]
+
+
+def _constant_part(record: Record, samples: slice) -> slice:
+    """Up to where the current falls under 95 % of its start, as a supply nears its voltage."""
+    starts = block_starts(samples.stop - samples.start, 256)
+    current = block_means(record.current[samples], starts)
+    held = np.flatnonzero(current >= 0.95 * median(current[: max(3, len(current) // 16)]))
+    if held[-1] == len(starts) - 1:
+        return samples
+    return slice(samples.start, samples.start + int(starts[held[-1]]))
+
+
+def _charge_line(record: Record, segment: Segment) -> Iterator[Estimate]:
+    ramp = record.once(find_ramp, segment)
+    window = _constant_part(record, ramp.samples)
+    time = record.time[window]
+    if len(time) < 5 or record.voltage[window.stop - 1] - record.voltage[window.start] < _LEAST_RISE:
+        raise Unfit("the charge is too short: it needs 5 samples and 20 mV at constant current")
+    span = (float(time[0]), float(time[-1]))
+    record.refuse_gaps(*span)
+    raw = fit_line(time, record.voltage[window])
+    smooth = fit_line(*low_pass(time, record.voltage[window]))
+    line = replace(raw, mean=smooth.at(raw.centre), slope=smooth.slope)
+    current, current_error = mean_with_error(time, record.current[window])
+    slope_error = line.slope_error(noise_around(record, window, ramp.samples))
+    yield Estimate(
+        "capacitance",
+        current / line.slope,
+        current / line.slope * math.hypot(slope_error / line.slope, current_error / current),
+        window_flags(record, ramp, window),
+        {"current": current, "voltage": line.mean, "window": span},
+        record.evidence(window, span, np.array(span), np.array([line.at(end) for end in span])),
+    )
+    try:
+        yield ramp_intercept(record, segment, window, line=line)
+    except Unfit as refusal:
+        yield Estimate("esr", None, flags=refusal.flags, reason=str(refusal))
+
+
+METHODS = (
+    Method(
+        "charge-line",
+        "Line through a constant-current charge",
+        ("capacitance", "esr"),
+        "charge",
+        lambda record: record.steps("charge"),
+        _charge_line,
+    ),
+)

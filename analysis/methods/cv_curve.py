@@ -1,0 +1,79 @@
+"""Differential capacitance dQ/dU along a charge or discharge."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from analysis.fitting import block_means, block_sizes, block_starts, fit_line, mean_with_error
+from analysis.measurement import Curve
+from analysis.methods.edge import approach, find_edge
+from analysis.methods.lines import early_window
+from analysis.methods.method import Estimate, Method, Unfit
+from analysis.methods.profile import capacitance_profile
+from analysis.methods.ramp import find_ramp, noise_around, window_flags
+from analysis.methods.record import Record
+from analysis.segments import Segment
+
+_POINTS = 33
+_LEAST_SWING = 0.1
+
+
+def _ohmic_drop(record: Record, segment: Segment, samples: slice, current: float) -> float:
+    """What to take from the terminal voltage so that charge and discharge share one axis; 0 if unknown."""
+    try:
+        edge, before = record.once(find_edge, segment), record.once(approach, segment)
+        window, _ = early_window(record, segment, samples)
+    except Unfit:
+        return 0.0
+    if window.stop - window.start < 2:
+        return 0.0
+    gap = fit_line(record.time[window], record.voltage[window]).at(edge.time) - before.voltage
+    return max(gap / (current - before.current), 0.0) * current
+
+
+def _cv_curve(record: Record, segment: Segment) -> Iterator[Estimate]:
+    ramp = record.once(find_ramp, segment)
+    start, end = float(record.time[ramp.samples.start]), float(record.time[ramp.samples.stop - 1])
+    # While the pores fill, the voltage moves faster than the capacitance alone would have it.
+    window = record.between(start + min(1.0, (end - start) / 10), end, ramp.samples)
+    time, voltage, current = record.time[window], record.voltage[window], record.current[window]
+    if len(time) < 12 or abs(voltage[-1] - voltage[0]) < _LEAST_SWING:
+        raise Unfit(f"the {segment.kind} is too short: it needs 12 samples and 0.1 V")
+    record.refuse_gaps(start, end)
+    starts = block_starts(len(time), min(_POINTS, len(time) // 2))
+    times, volts, amps = (block_means(column, starts) for column in (time, voltage, current))
+    charges = np.diff(times) * (amps[1:] + amps[:-1]) / 2
+    mean, mean_error = mean_with_error(time, current)
+    inner = (volts[1:] + volts[:-1]) / 2 - _ohmic_drop(record, segment, ramp.samples, mean)
+    inverse = np.diff(volts) / charges
+    profile = capacitance_profile(record, inner, inverse, charges**2)
+
+    per_step = profile.sensitivities / charges
+    per_block = np.diff(per_step, prepend=0.0, append=0.0)
+    noise = noise_around(record, window, ramp.samples)
+    error = noise.effective * math.sqrt(per_block**2 @ (1 / block_sizes(starts, len(time))))
+    # Only the part of the step near the reported voltage averages the current's noise.
+    focus = len(inverse) * float(np.sum((profile.sensitivities * inverse) ** 2))
+    span = (float(time[0]), end)
+    yield Estimate(
+        "capacitance",
+        profile.capacitance,
+        math.hypot(error, math.sqrt(focus) * mean_error / mean),
+        [*profile.flags, *window_flags(record, ramp, window)],
+        {"current": abs(mean), "direction": segment.kind, "window": span, **profile.details, **ramp.details},
+        record.evidence(ramp.samples, span, times, volts),
+        (Curve("voltage", "capacitance", inner[inverse > 0], 1 / inverse[inverse > 0]),),
+    )
+
+
+METHODS = (
+    Method(
+        "cv-curve",
+        "Differential capacitance against voltage",
+        ("capacitance",),
+        "charge or discharge",
+        lambda record: record.steps("charge", "discharge"),
+        _cv_curve,
+    ),
+)

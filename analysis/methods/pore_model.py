@@ -1,0 +1,186 @@
+"""Rs, C and τ of a series RC with two pore branches, from a staircase current (Elmejdoubi et al. 2014).
+
+U = (Q0 + 2·Q1 + 2·Q2)/C + Rs·i. The article's equation 12 has the wrong sign on Rs·i.
+"""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from analysis.fitting import small_sample_factor, thinned
+from analysis.measurement import Curve
+from analysis.methods import flags
+from analysis.methods.method import Estimate, Method, Unfit
+from analysis.methods.pore_blocks import Blocks, average
+from analysis.methods.pore_states import mean_pore_charge
+from analysis.methods.profile import capacitance_profile
+from analysis.methods.record import Record
+from analysis.methods.saturation import is_clipped
+from analysis.segments import Segment, joined
+from analysis.trace import Array
+
+_TAUS = np.geomspace(0.03, 60, 12)
+_NUDGE = 0.02
+"""In the logarithm of τ."""
+_RS, _INVERSE = 0, 1
+
+
+@dataclass(frozen=True)
+class _Fit:
+    """Of every interval, for one τ."""
+
+    coefficients: Array
+    gains: Array
+    """What a unit of weighted voltage in each block adds to each coefficient."""
+    residuals: Array
+    """Weighted, so that each has the noise of one sample."""
+
+    @property
+    def squares(self) -> float:
+        return float(np.sum(self.residuals**2))
+
+
+def _fit(blocks: Blocks, tau: float) -> _Fit:
+    """1/C may follow a parabola within an interval, and is reported at the interval's middle."""
+    rows, weight = blocks.members, np.sqrt(blocks.counts[blocks.members]) * blocks.valid
+    pores = mean_pore_charge(blocks.durations, blocks.current, tau, float(blocks.current[0]))[rows]
+    charge = blocks.charge[rows] - _means(blocks, blocks.charge)[:, None]
+    scale = np.abs(charge * blocks.valid).max(axis=1, keepdims=True)
+    x = charge / scale
+    columns = (blocks.current[rows], charge + pores, x * (charge / 2 + pores), x * x * (charge / 3 + pores))
+    design = np.stack((*columns, np.ones_like(x)), axis=1) * weight[:, None, :]
+    normal = design @ design.transpose(0, 2, 1)
+    # Keeps an interval solvable when its charge hardly moves.
+    normal *= 1 + 1e-12 * np.eye(len(columns) + 1)
+    gains = np.linalg.solve(normal, design)
+    voltage = (blocks.voltage[rows] - blocks.voltage[rows[:, :1]]) * weight
+    coefficients = (gains @ voltage[:, :, None])[:, :, 0]
+    return _Fit(coefficients, gains, voltage - (coefficients[:, None, :] @ design)[:, 0])
+
+
+def _means(blocks: Blocks, values: Array) -> Array:
+    counts = blocks.counts[blocks.members] * blocks.valid
+    means: Array = (values[blocks.members] * counts).sum(axis=1) / counts.sum(axis=1)
+    return means
+
+
+def _search(blocks: Blocks) -> float:
+    """A coarse grid, then Gauss-Newton steps in the logarithm of τ."""
+    tau = float(min(_TAUS, key=lambda tau: _fit(blocks, tau).squares))
+    for _ in range(8):
+        here = _fit(blocks, tau).residuals
+        slope = (_fit(blocks, tau * math.exp(_NUDGE / 20)).residuals - here) / (_NUDGE / 20)
+        move = min(max(-float(np.sum(slope * here) / (np.sum(slope**2) + 1e-300)), -0.4), 0.4)
+        tau = min(max(tau * math.exp(move), _TAUS[0]), _TAUS[-1])
+        if abs(move) < 1e-4:
+            break
+    return float(tau)
+
+
+def _block_noise(blocks: Blocks, fit: _Fit) -> Array:
+    """Of each weighted block. Correlated noise averages down slowly, so it grows with the block's length."""
+    counts, valid = blocks.counts[blocks.members], blocks.valid
+    # Differences between neighbours leave out a smooth misfit, which is no noise.
+    pairs = valid[:, 1:]
+    squares, lengths = (np.diff(fit.residuals, axis=1) ** 2 / 2)[pairs], counts[:, 1:][pairs]
+    order = np.argsort(lengths, kind="stable")
+    groups = np.array_split(order, max(1, min(5, len(order) // 40)))
+    spreads = np.maximum.accumulate([math.sqrt(squares[group].mean()) for group in groups])
+    noise = np.interp(np.log(counts), [np.log(lengths[group]).mean() for group in groups], spreads)
+    return noise * valid * small_sample_factor(len(groups[0]) * 2 / 3)
+
+
+def _staircases(record: Record) -> list[Segment]:
+    """Asked by name, any steps of the current will do."""
+    found = joined(record.steps("staircase"))
+    return found or (joined(record.steps("charge", "discharge", "rest")) if record.named else [])
+
+
+def _pore_model(record: Record, segment: Segment) -> Iterator[Estimate]:
+    first = segment.first
+    if segment.before and segment.before.kind in ("rest", "hold"):
+        first = record.between(segment.step.start - 0.2, segment.step.start, segment.before.samples).start
+    samples = slice(first, segment.stop)
+    if segment.stop - first < 24:
+        raise Unfit("the staircase is too short: it has under 24 samples", flags.TOO_FEW_SAMPLES)
+    blocks = average(record, samples)
+    fixed = record.settings.pore_time_constant
+    tau = fixed or _search(blocks)
+    fit, beside = _fit(blocks, tau), _fit(blocks, tau * math.exp(_NUDGE))
+    noise = _block_noise(blocks, fit)
+    variances = np.sum((fit.gains * noise[:, None, :]) ** 2, axis=2)
+    weights = 1 / np.sum(fit.gains**2, axis=2)
+    slope = (beside.residuals - fit.residuals) / _NUDGE
+    tau_error = 0.0 if fixed else math.sqrt(np.sum((slope * noise) ** 2)) / (np.sum(slope**2) + 1e-300)
+    shifts = (beside.coefficients - fit.coefficients) / _NUDGE * tau_error
+
+    resistances, inverses = fit.coefficients[:, _RS], fit.coefficients[:, _INVERSE]
+    shares = weights[:, _RS] / weights[:, _RS].sum()
+    rs = float(shares @ resistances)
+    rs_error = math.hypot(math.sqrt(shares**2 @ variances[:, _RS]), shares @ shifts[:, _RS])
+    if rs <= 2 * rs_error:
+        reason = "the voltage does not step with the current: it is flat, or the leads are reversed"
+        raise Unfit(reason, notable=True)
+    currents = _means(blocks, blocks.current)
+    inner = _means(blocks, blocks.voltage) - currents * (rs + 2.5 * tau / math.pi**2 * inverses)
+    profile = capacitance_profile(record, inner, inverses, weights[:, _INVERSE])
+    counts = (blocks.counts[blocks.members] * blocks.valid).sum(axis=1)
+    # Noise in the measured current adds up in the charge.
+    wander = 1.5 * blocks.current_scatter**2 / (counts * _means(blocks, blocks.current**2)) * inverses**2
+    own_error = math.sqrt(profile.sensitivities**2 @ (variances[:, _INVERSE] + wander))
+
+    misfit = math.sqrt(fit.squares / counts.sum())
+    step = rs * float(np.abs(np.diff(blocks.current)).max())
+    raised = {
+        flags.POOR_FIT: misfit > 0.02 * step + 3 * math.sqrt(np.sum(noise**2) / counts.sum())
+        or (not fixed and not 1.01 * _TAUS[0] < tau < 0.99 * _TAUS[-1]),
+        flags.UNCERTAIN_EDGE: 5 * blocks.edge_doubt > 0.02 * rs * profile.capacitance,
+        flags.TOO_FEW_SAMPLES: float(blocks.durations.min()) > tau / 20,
+        flags.CLIPPED_CHANNEL: is_clipped(record.voltage[segment.samples])
+        or is_clipped(record.current[segment.samples], levels_expected=True),
+    }
+    span = (float(blocks.time[0]), float(blocks.time[-1]))
+    fitted = blocks.voltage[blocks.members] - fit.residuals / np.sqrt(blocks.counts[blocks.members])
+    fit_time, fitted = blocks.time[blocks.members][blocks.valid], fitted[blocks.valid]
+    order = np.argsort(inner)
+    series = Estimate(
+        "esr",
+        rs,
+        rs_error,
+        [flag for flag, is_raised in raised.items() if is_raised],
+        {
+            "current": float(np.abs(blocks.current[blocks.durations >= np.median(blocks.durations)]).max()),
+            "voltage": float(shares @ inner),
+            "window": span,
+            "intervals": len(inner),
+            "tau": tau,
+            "tau_uncertainty": None if fixed else tau * tau_error,
+        },
+        record.evidence(samples, span, thinned(fit_time, 400), thinned(fitted, 400)),
+        (Curve("voltage", "esr", thinned(inner[order], 100), thinned(resistances[order], 100)),),
+    )
+    yield series
+    order = thinned(order[inverses[order] > 3 * np.sqrt(variances[order, _INVERSE])], 100)
+    yield replace(
+        series,
+        quantity="capacitance",
+        value=profile.capacitance,
+        uncertainty=math.hypot(own_error, profile.sensitivities @ shifts[:, _INVERSE]),
+        flags=[*series.flags, *profile.flags],
+        details={**series.details, **profile.details},
+        curves=(Curve("voltage", "capacitance", inner[order], 1 / inverses[order]),),
+    )
+
+
+METHODS = (
+    Method(
+        "pore-model",
+        "Pore model under a staircase current",
+        ("esr", "capacitance"),
+        "staircase or other steps of the current",
+        _staircases,
+        _pore_model,
+    ),
+)

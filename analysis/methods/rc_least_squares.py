@@ -1,0 +1,131 @@
+"""ESR and C by least squares while the current toggles about its level (Oukaour et al. 2013)."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from analysis.fitting import block_starts, coarse, median, small_sample_factor
+from analysis.measurement import Curve, Evidence
+from analysis.methods import flags
+from analysis.methods.method import Estimate, Method, Unfit
+from analysis.methods.profile import capacitance_profile
+from analysis.methods.rc_windows import Windows, charge_of, regress
+from analysis.methods.record import Record
+from analysis.methods.saturation import is_clipped
+from analysis.segments import Segment, joined
+from analysis.trace import Array
+
+_CURVE_POINTS = 60
+
+
+def _excitations(record: Record) -> list[Segment]:
+    """The levels of one excitation count as one. Asked by name, any record may hold a toggling current."""
+    found = joined(record.steps("excite"))
+    return found or (joined(record.steps(*{s.kind for s in record.segments})) if record.named else [])
+
+
+def _rc_least_squares(record: Record, segment: Segment) -> Iterator[Estimate]:
+    samples, settings = segment.samples, record.settings
+    time, voltage, current = record.time[samples], record.voltage[samples], record.current[samples]
+    if len(time) < 16 or time[-1] - time[0] < 0.8 * settings.regression_window:
+        raise Unfit("the excitation is too short: it does not fill one window", flags.TOO_FEW_SAMPLES)
+    fits = regress(time, voltage, current, settings.regression_window, settings.edge_position)
+    opens = time[fits.starts]
+    whole = ~record.gaps_within(opens, np.append(opens[1:], time[-1]))
+    used = fits.excited & whole
+    if not used.any():
+        reason = "no excitation: the measured current does not toggle within the windows"
+        raise Unfit(reason, flags.NO_EXCITATION, notable=True)
+    # A change of level starts a transient in the pores, which a series RC cannot follow.
+    changed = np.abs(np.diff(fits.current, prepend=fits.current[0])) > 0.5 * np.sqrt(
+        1 / (fits.esr_variance * fits.count)
+    )
+    settled = used & ~changed & ~np.roll(changed, 1) & ~np.roll(changed, -1)
+    settled[0] &= segment.first == 0
+    raised = [flags.NO_EXCITATION] if np.count_nonzero(~fits.excited) > 0.1 * len(used) + 2 else []
+    used = settled if np.count_nonzero(settled) > np.count_nonzero(used) / 3 else used
+    if is_clipped(voltage) or is_clipped(current, levels_expected=True):
+        raised.append(flags.CLIPPED_CHANNEL)
+
+    weight = 1 / fits.esr_variance[used]
+    esr = float(weight @ fits.esr[used] / weight.sum())
+    error = _noise(fits, used, fits.esr, fits.esr_variance) / math.sqrt(weight.sum())
+    if esr <= 2 * error:
+        raise Unfit(
+            "the voltage does not follow the toggling current: "
+            "it is flat, the leads are reversed, or the channels are a sample apart",
+            notable=True,
+        )
+    inner = fits.voltage - esr * fits.current
+    details = {
+        "current": float(np.abs(fits.current[used]).mean()),
+        "delta": median(np.sqrt(weight / fits.count[used])),
+        "windows": int(np.count_nonzero(used)),
+        "window": (float(time[0]), float(time[-1])),
+    }
+    evidence = _evidence(record, segment, fits, int(np.flatnonzero(used)[np.count_nonzero(used) // 2]))
+    curve = _curve("esr", inner[used], fits.esr[used], weight)
+    at = {"voltage": float(inner[used].mean())}
+    yield Estimate("esr", esr, error, raised, details | at, evidence, (curve,))
+    shared = Estimate("capacitance", None, None, raised, details, evidence)
+    yield _capacitance(record, fits, used & np.isfinite(fits.inverse_variance), inner, shared)
+
+
+def _capacitance(record: Record, fits: Windows, used: np.ndarray, inner: Array, shared: Estimate) -> Estimate:
+    inverse, weight = fits.inverse_capacitance[used], 1 / fits.inverse_variance[used]
+    try:
+        profile = capacitance_profile(record, inner[used], inverse, weight)
+    except Unfit as refusal:
+        reason = str(refusal) if used.any() else "the mean current is zero, so the voltage shows no capacitance"
+        return replace(shared, reason=reason)
+    noise = _noise(fits, used, fits.inverse_capacitance, fits.inverse_variance)
+    curve = _curve("capacitance", inner[used], inverse, weight)
+    return replace(
+        shared,
+        value=profile.capacitance,
+        uncertainty=noise * math.sqrt(profile.sensitivities**2 @ (1 / weight)),
+        flags=[*shared.flags, *profile.flags],
+        details={**shared.details, **profile.details},
+        curves=(replace(curve, x=curve.x[curve.y > 0], y=1 / curve.y[curve.y > 0]),),
+    )
+
+
+def _noise(fits: Windows, used: np.ndarray, values: Array, variances: Array) -> float:
+    """From how neighbouring windows differ, which holds for coloured noise too; from residuals if few."""
+    pairs = used[1:] & used[:-1]
+    if (count := np.count_nonzero(pairs)) < 8:
+        return math.sqrt(fits.noise_variance[used].mean()) * small_sample_factor(fits.count[used].sum() - 3)
+    squares = np.diff(values)[pairs] ** 2 / (variances[1:] + variances[:-1])[pairs]
+    return math.sqrt(squares.mean()) * small_sample_factor(2 * count / 3)
+
+
+def _curve(name: str, voltage: Array, values: Array, weight: Array) -> Curve:
+    order = np.argsort(voltage)
+    starts = block_starts(len(order), _CURVE_POINTS)
+    means = np.add.reduceat((values * weight)[order], starts) / np.add.reduceat(weight[order], starts)
+    return Curve("voltage", name, coarse(voltage[order], _CURVE_POINTS), means)
+
+
+def _evidence(record: Record, segment: Segment, fits: Windows, window: int) -> Evidence:
+    first = segment.first + int(fits.starts[window])
+    stop = segment.first + int(fits.starts[window + 1]) if window + 1 < len(fits.starts) else segment.stop
+    shown = slice(first, min(stop, first + 200))
+    time, current = record.time[shown].copy(), record.current[shown]
+    charge = charge_of(time, current, record.settings.edge_position)
+    fit = fits.esr[window] * current + fits.inverse_capacitance[window] * charge
+    fit += (record.voltage[shown] - fit).mean()
+    return record.evidence(shown, (float(time[0]), float(time[-1])), time, fit)
+
+
+METHODS = (
+    Method(
+        "rc-least-squares",
+        "Least squares under a toggling current",
+        ("esr", "capacitance"),
+        "toggling current (an excite step)",
+        _excitations,
+        _rc_least_squares,
+    ),
+)
