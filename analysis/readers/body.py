@@ -58,9 +58,7 @@ def _without_text(rows: pl.DataFrame, labels: list[str]) -> tuple[pl.DataFrame, 
     skipped = text[LINE]
     if numbered.sum() * 2 > len(rows):
         last = rows[LINE].filter(numbered)[-1]
-        words = others.filter(
-            ~pl.col(names[0]).str.contains(MISSING) | pl.col(names[0]).str.starts_with("# ")
-        )
+        words = others.filter(~pl.col(names[0]).str.contains(MISSING) | pl.col(names[0]).str.starts_with("# "))
         footer = words.filter(pl.col(LINE) > last).head(_FOOTER_ROWS)
         remarks = words.filter(pl.col(names[0]).str.contains("^(#|//)"))
         skipped = pl.concat([skipped, footer[LINE], remarks[LINE]]).unique().sort()

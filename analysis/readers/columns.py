@@ -81,9 +81,7 @@ class Table:
             rows = typed.eq_missing(unit) & pl.Series(np.isfinite(values))
             if rows.any():
                 chosen = rows.to_numpy()
-                values[chosen] = self._convert(
-                    column, values[chosen], unit or fallback, dimension, first_row(rows)
-                )
+                values[chosen] = self._convert(column, values[chosen], unit or fallback, dimension, first_row(rows))
         return values
 
     def line(self, row: int) -> int | None:
@@ -92,7 +90,7 @@ class Table:
     def error(self, message: str, row: int | None = None) -> InputError:
         """A fault in a row, or in the header."""
         line = self.header_line if row is None else self.line(row)
-        return InputError(Problem(f"{self.part}: {message}" if self.part else message, self.source, line))
+        return InputError(Problem(f"{self.part!r}: {message}" if self.part else message, self.source, line))
 
     def cell_error(self, column: Column, error: CellError) -> InputError:
         return self.error(f"{str(column.cells[error.row])[:60]!r} under {column.label!r} {error}", error.row)
@@ -117,9 +115,7 @@ class Table:
         except CellError as error:
             raise self.cell_error(column, error) from None
 
-    def _convert(
-        self, column: Column, values: Array, unit: str | None, dimension: Dimension, row: int | None
-    ) -> Array:
+    def _convert(self, column: Column, values: Array, unit: str | None, dimension: Dimension, row: int | None) -> Array:
         if unit is None:
             example = f"{column.name} ({dimension.symbol})"
             raise self.error(f"column {column.label!r} has no unit; write it as in {example!r}", row)

@@ -10,11 +10,10 @@ from analysis.readers.ramps import find_ramps, noise_of
 from analysis.readers.selection import Selection
 from analysis.trace import Array
 
-_STATES = {
-    r"^d$|disch|dchg|\bdch\b|\bdis\b|dsg|\bccd\b|entlad|decharg|descarg|scarica|ontlad|разряд|放[电電]|방전": -1.0,
-    r"^c$|charg|chg|\bcha?\b|\bccc\b|\blade|carga|carica|oplad|заряд|充[电電]|충전": 1.0,
-    r"^r$|rest|\bpau|ocv|idle|open|wait|ruhe|repos|riposo|搁置|静置|休止": 0.0,
-}
+_DISCHARGE = r"^d$|disch|dchg|dsg|\b(dch|dis|ccd)\b|entlad|decharg|descarg|scarica|разряд|放[电電]|방전"
+_CHARGE = r"^c$|charg|chg|\b(cha?|ccc)\b|\blade|carga|carica|заряд|充[电電]|충전"
+_REST = r"^r$|rest|\bpau|ocv|idle|open|wait|ruhe|repos|riposo|搁置|静置|休止"
+_STATES = {_DISCHARGE: -1.0, _CHARGE: 1.0, _REST: 0.0}
 
 
 def read_states(chosen: Selection) -> Array | None:
@@ -28,9 +27,7 @@ def read_states(chosen: Selection) -> Array | None:
     return None
 
 
-def signed_current(
-    chosen: Selection, time: Array, voltage: Array, current: Array, states: Array | None
-) -> Array:
+def signed_current(chosen: Selection, time: Array, voltage: Array, current: Array, states: Array | None) -> Array:
     if chosen.options.sign:
         return current if chosen.options.sign == "charge-positive" else 0.0 - current
     floor = 0.02 * float(np.abs(current).max())
@@ -46,9 +43,7 @@ def signed_current(
         return np.abs(current) * directions + 0.0
     agreement = _agreement(voltage, current, floor)
     if agreement is None:
-        chosen.notes.append(
-            "sign: kept as in the file; the voltage moves too little to check it (see --sign)"
-        )
+        chosen.notes.append("sign: kept as in the file; the voltage moves too little to check it (see --sign)")
     elif agreement < -0.5:
         chosen.notes.append("sign: flipped, because the file's positive current lowers the voltage")
         return 0.0 - current

@@ -24,12 +24,18 @@ class Entry:
 
     def read(self) -> list[Trace | Spectrum]:
         # Polars is slow to import, and a campaign's own runs do not need it.
+        from analysis.readers import bdf
         from analysis.readers.records import read_records
         from analysis.readers.table import read_tables
 
         if self.fault:
             raise InputError(self.fault)
-        records = read_records(read_tables(self.path, self.options), self.options)
+        if sidecar := bdf.read_sidecar(self.path):
+            return [self.label(bdf.read_export(self.path, sidecar, self.options))]
+        stale = "its .capbench.json was not used, as the CSV file has changed since the export"
+        notes = [stale] if bdf.has_sidecar(self.path) else []
+        tables = [replace(t, notes=(*t.notes, *notes)) for t in read_tables(self.path, self.options)]
+        records = read_records(tables, self.options)
         return [self.label(record) for record in records]
 
     def label(self, record: Record) -> Record:

@@ -39,6 +39,7 @@ _SPELLINGS = (
 )
 _BRACKETED = re.compile(r"(.*?)[\s_/]*[(\[{]([^()\[\]{}]*)[)\]}]")
 _SUFFIXED = re.compile(r"(.+?)(?:\s+in\s+|\s+en\s+|_in_|[\s_/,.]+)([^\s_/,.]+(?: [CFcf])?)\.?")
+_SCALED = re.compile(r"(\d{1,9}(?:\.\d{1,20})?(?:[eE][+-]?\d\d?)?) ?(\D+)", re.ASCII)
 _CAMEL = re.compile(r"(.*[a-z]{3})(m[VA]|[VA]|M[svVa]|Sec|Hz)")
 # Brackets that belong to the name: Re(Z), WE(1), and ZPlot's Z'(a).
 _PART_OF_NAME = re.compile(r"(?i).*\(([zy]|\d+)\)|z['\"]+ ?\([ab]\)")
@@ -65,7 +66,10 @@ def known_unit(text: str) -> tuple[str, Dimension] | None:
 
 
 def to_si(unit: str, dimension: Dimension) -> tuple[float, float]:
-    """Scale and offset. ValueError names why there are none."""
+    """Scale and offset. ValueError names why there are none. `20 A` is a unit too, for a shunt's signal."""
+    if (scaled := _SCALED.fullmatch(unit)) and float(scaled[1]):
+        scale, offset = to_si(scaled[2], dimension)
+        return scale * float(scaled[1]), offset
     symbol, found = known_unit(unit) or (unit, None)
     if symbol == "mHz" and unit in ("mhz", "MHZ", "Mhz"):
         raise ValueError(f"'{unit}' could be mHz or MHz")

@@ -27,8 +27,12 @@ class Layout:
     first: int
     labels: tuple[str, ...]
     units: tuple[str, ...]
-    score: tuple[int, int]
-    """Labels that are understood, then rows that fit under them."""
+    score: tuple[bool, int, int]
+    """Whether its labels name a record, how many rows fit under them, and how many labels are understood."""
+
+    @property
+    def is_certain(self) -> bool:
+        return self.score[:2] == (True, _ENOUGH_ROWS)
 
 
 def trimmed(cells: Row) -> Row:
@@ -81,8 +85,9 @@ def _headed(above: list[tuple[int, Row]], run: list[tuple[int, Row]]) -> list[La
         units = [unit.strip("()[]") for unit in units] + [""] * len(labels)
         named = [f"{label} ({unit})" if unit else label for label, unit in zip(labels, units, strict=False)]
         fitting = sum(1 < width <= len(labels) for width in widths)
-        score = (1 + min(count_roles(named[:200]), 3), fitting)
-        if fitting or score[0] > 2:
+        roles = count_roles(named[:200])
+        score = (roles >= 2, fitting, roles)
+        if fitting or roles >= 2:
             layouts.append(Layout(index, first, tuple(labels), tuple(units[: len(labels)]), score))
     return layouts
 
@@ -94,8 +99,7 @@ def _bare(run: list[tuple[int, Row]]) -> list[Layout]:
         return []
     width = len(rows[-1][1])
     fitting = [index for index, row in rows if len(row) == width]
-    # A long block of numbers outranks a preamble that only looks like a table.
-    score = (int(len(fitting) > _ENOUGH_ROWS), min(len(fitting), _ENOUGH_ROWS) - 1)
+    score = (False, min(len(fitting), _ENOUGH_ROWS), -1)
     return [Layout(None, fitting[0], ("",) * width, ("",) * width, score)]
 
 

@@ -38,9 +38,7 @@ def decimal_marks(cells: pl.Series) -> set[Decimal]:
     }
 
 
-def parse_numbers(
-    cells: pl.Series, stated: Decimal | None, elsewhere: set[Decimal]
-) -> tuple[Array, pl.Series | None]:
+def parse_numbers(cells: pl.Series, stated: Decimal | None, elsewhere: set[Decimal]) -> tuple[Array, pl.Series | None]:
     """The values, NaN where one is missing, and the units typed beside them if there are any.
 
     `elsewhere` holds the decimal marks of the table's other columns.

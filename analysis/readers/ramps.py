@@ -24,6 +24,18 @@ class Ramp:
     ends_in_step: bool
 
 
+@dataclass(frozen=True)
+class _Curve:
+    time: Array
+    change: Array
+    """From each row to the next."""
+    excess: Array
+    """How far each change lies from its neighbours', in standard deviations."""
+    steady: Array
+    """The voltage without its steps."""
+    noise: float
+
+
 def noise_of(voltage: Array) -> float:
     """The standard deviation of a difference between neighbours, resolution included."""
     if len(voltage) < 4:
@@ -45,9 +57,10 @@ def find_ramps(time: Array, voltage: Array) -> list[Ramp]:
     excess = (change - expected) / (noise + 0.01 * np.abs(expected))
     steady = np.concatenate([[0.0], np.cumsum(np.where(np.abs(excess) > 5, expected, change))])
     turns = _turning_points(steady, max(_LEAST_SWING * float(np.ptp(steady)), 10 * noise))
+    curve = _Curve(time, change, excess, steady, noise)
     ramps: list[Ramp] = []
     for start, end in itertools.pairwise(turns):
-        ramp = _ramp(time, steady, excess, noise, start, end)
+        ramp = _ramp(curve, start, end)
         if ramps and ramp.before - ramps[-1].last <= (0 if ramps[-1].ends_in_step else 2):
             ramps[-1] = replace(ramps[-1], last=ramp.before)
         ramps.append(ramp)
@@ -74,7 +87,8 @@ def _turning_points(level: Array, swing: float) -> list[int]:
     return [*turns, high if direction > 0 else low] if turns else []
 
 
-def _ramp(time: Array, steady: Array, excess: Array, noise: float, start: int, end: int) -> Ramp:
+def _ramp(curve: _Curve, start: int, end: int) -> Ramp:
+    time, steady, noise = curve.time, curve.steady, curve.noise
     direction = float(np.sign(steady[end] - steady[start]))
     times, climb = time[start : end + 1], direction * steady[start : end + 1]
     levels = np.linspace(climb[0], climb[-1], 12)
@@ -85,8 +99,8 @@ def _ramp(time: Array, steady: Array, excess: Array, noise: float, start: int, e
     top = int(np.argmax(tilted - np.minimum.accumulate(tilted)))
     before, last = start + int(np.argmin(tilted[: top + 1])), start + top
     blur = 8 * noise / (_LEAST_RATE * rate)
-    onset = _step_near(time, direction * excess, before, blur)
-    ending = _step_near(time, -direction * excess, last, blur)
+    onset = _step_near(curve, direction, before, blur)
+    ending = _step_near(curve, -direction, last, blur)
     if onset is None and time[before] - time[0] <= blur:
         # Even a time constant of 50 ms would have shown as a step, unless noise hides it.
         onset = -1 if 5 * noise < 0.05 * rate else 0
@@ -100,15 +114,22 @@ def _ramp(time: Array, steady: Array, excess: Array, noise: float, start: int, e
     )
 
 
-def _step_near(time: Array, excess: Array, row: int, blur: float) -> int | None:
-    """The row before a step close to this one. A real edge takes a few samples."""
-    low, high = np.searchsorted(time, [time[row] - blur, time[row] + blur]).tolist()
+def _step_near(curve: _Curve, direction: float, row: int, blur: float) -> int | None:
+    """The row before a step close to this one."""
+    low, high = np.searchsorted(curve.time, [curve.time[row] - blur, curve.time[row] + blur]).tolist()
     low, high = max(min(low, row - 3), 0), max(high, row + 4)
-    nearby = excess[low:high]
+    nearby = direction * curve.excess[low:high]
     if not len(nearby) or nearby.max() <= 5:
         return None
     step: int = low + int(nearby.argmax())
-    least = max(3.0, 0.02 * float(nearby.max()))
-    while step > 0 and excess[step - 1] > least:
+    # A real edge takes a few samples, and its first may be small: compare with the course before it.
+    earlier = np.arange(max(step - 9, 0), max(step - 3, 0))
+    spacing = np.diff(curve.time[: step + 1][-10:])
+    rate = float(np.median(curve.change[earlier] / spacing[: len(earlier)])) if len(earlier) else 0.0
+    # A record that was cut at its step has no course before it, and any move counts.
+    least = max(4 * curve.noise, 0.01 * abs(curve.change[step])) if step > 1 else 0.0
+    for interval in spacing[::-1]:
+        if direction * (curve.change[step - 1] - rate * interval) <= least:
+            break
         step -= 1
     return step

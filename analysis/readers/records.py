@@ -21,7 +21,7 @@ def read_records(tables: list[Table], options: ReadOptions) -> list[Trace | Spec
     for table in tables:
         if table not in summaries:
             chosen = Selection(table, options)
-            chosen.notes += [f"{other.part} was not read; --sheet chooses it" for other in summaries]
+            chosen.notes += [f"{other.part!r} was not read; --sheet chooses it" for other in summaries]
             records += [read_trace(chosen)] if table in series else _sweeps_and_rest(chosen)
     return records
 

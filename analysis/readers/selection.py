@@ -20,7 +20,7 @@ class Selection:
     def __init__(self, table: Table, options: ReadOptions) -> None:
         self.table = table
         self.options = options
-        self.notes = [*([f"read {table.part}"] if table.part else []), *table.notes]
+        self.notes = [*([f"read {table.part!r}"] if table.part else []), *table.notes]
 
     def candidates(self, role: str) -> list[Column]:
         """The columns that could play this role, the best first."""
@@ -38,9 +38,7 @@ class Selection:
         rivals = [c for c in others if _rank(role, c) == _rank(role, best) and not c.cells.equals(best.cells)]
         if rivals and role in _DECISIVE:
             labels = " or ".join(f"{c.label!r} ({self.table.columns.index(c) + 1})" for c in [best, *rivals])
-            raise self.table.error(
-                f"the {role} could be {labels}; choose with --column {role}=NAME_OR_NUMBER"
-            )
+            raise self.table.error(f"the {role} could be {labels}; choose with --column {role}=NAME_OR_NUMBER")
         return replace(best, unit=self.options.units.get(role, best.unit))
 
     def require(self, role: str) -> Column:

@@ -25,16 +25,12 @@ def read_trace(chosen: Selection, wanted: Rows | None = None) -> Trace:
     current = chosen.values("current", column) if column else None
     rows = _complete_rows(chosen, [stamps.seconds, voltage, *([] if current is None else [current])], wanted)
     timeline = order_rows(chosen, stamps, wall, rows)
-    kept = _distinct(
-        timeline.time, voltage[timeline.rows], None if current is None else current[timeline.rows]
-    )
+    kept = _distinct(timeline.time, voltage[timeline.rows], None if current is None else current[timeline.rows])
     if not kept.all():
         chosen.notes.append(f"dropped {(~kept).sum()} row(s) that repeat the row before")
     rows, time = timeline.rows[kept], timeline.time[kept]
     if time[-1] == time[0]:
-        raise table.error(
-            "the time does not advance; choose another column with --column time=NAME_OR_NUMBER"
-        )
+        raise table.error("the time does not advance; choose another column with --column time=NAME_OR_NUMBER")
     time = spread_repeats(chosen, time, None if current is None else current[rows])
     states = read_states(chosen)
     states = None if states is None else states[rows]
@@ -52,6 +48,7 @@ def read_trace(chosen: Selection, wanted: Rows | None = None) -> Trace:
         source=table.source,
         start_utc=timeline.start_utc,
         rated_voltage=rated_voltage,
+        nominal_current=current is None and bool(signed.any()),
         notes=tuple(chosen.notes),
     )
     return Trace(time, voltage[rows], signed, temperature, ambient, gaps=gaps, context=context)

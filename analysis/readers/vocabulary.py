@@ -45,7 +45,7 @@ ROLES = {
     "time": Role(
         units.DURATION,
         (
-            "(test|total|cumulative|elapsed|run|prog|program) ?time|time elapsed|elapsed"
+            "(test|total|cumulative|elapsed|run|prog|program) ?time|time elapsed|elapsed|test"
             "|(test|gesamt|lauf|mess|programm|versuchs)(zeit|dauer)|总时间|测试时间|経過時間",
             f"{TIME}|t|x value|(milli)?seconds?|secs?|ms|millis|minutes|hours",
             "(rel|relative|step|corrected) ?time|time rel|schrittzeit|相对时间|duration|dauer|duree",

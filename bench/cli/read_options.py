@@ -39,9 +39,7 @@ def _read_options(
         list[str] | None,
         Option(metavar="ROLE=NAME", help="A column or dataset by name or number, as in voltage=CH1."),
     ] = None,
-    unit: Annotated[
-        list[str] | None, Option(metavar="ROLE=UNIT", help="A column's unit, as in current=mA.")
-    ] = None,
+    unit: Annotated[list[str] | None, Option(metavar="ROLE=UNIT", help="A column's unit, as in current=mA.")] = None,
     sheet: Annotated[str | None, Option(metavar="NAME", help="A workbook's sheet or a TDMS group.")] = None,
     sign: Annotated[Sign | None, Option(help="What the file's positive current does.")] = None,
     decimal: Annotated[Decimal | None, Option(help="The decimal mark, where 1,234 is ambiguous.")] = None,

@@ -3,6 +3,7 @@
 import csv
 import io
 import re
+from dataclasses import replace
 
 import polars as pl
 
@@ -32,7 +33,23 @@ def read_delimited(text: str, source: str, offset: int = 0) -> Table:
         rows = _split_quoted(body, separator, width, first_line, source)
     else:
         rows = _split_plain(body, separator, width, first_line)
-    return build_table(source, layout, rows, head[: layout.first], offset)
+    table = build_table(source, layout, rows, head[: layout.first], offset)
+    if _is_cut_off(body, separator) and len(table) and table.line(-1) == first_line + body.count("\n"):
+        table = build_table(source, layout, rows.head(-1), head[: layout.first], offset)
+        return replace(table, notes=(*table.notes, "the last line is cut short, and was left out"))
+    return table
+
+
+def _is_cut_off(body: str, separator: str) -> bool:
+    """Whether the text stops inside a number, as when it is copied while the instrument still writes."""
+    *before, last = [line.split(separator) for line in body[-20_000:].split("\n")[-12:]]
+    place = len(last) - 1
+    decimals = {_decimals(row[place]) if place < len(row) else 0 for row in before[1:]}
+    return len(before) > 10 and len(decimals) == 1 and last != [""] and _decimals(last[-1]) < min(decimals)
+
+
+def _decimals(cell: str) -> int:
+    return len(match[1]) if (match := re.fullmatch(r"\s*[+-]?\d*[.,]([\deE+-]*)", cell)) else 0
 
 
 def _sniff(head: list[str], source: str, offset: int) -> tuple[str, Layout]:
@@ -45,7 +62,7 @@ def _sniff(head: list[str], source: str, offset: int) -> tuple[str, Layout]:
             layout = find_layout([_cells(line, separator) for line in lines])
             if layout and len(layout.labels) <= _WIDEST and (best is None or layout.score > best[1].score):
                 best = separator, layout
-        if best and best[1].score >= (3, 40):
+        if best and best[1].is_certain:
             break
     if best is None:
         raise InputError(Problem("has no rows of numbers in two or more columns", source, offset or None))
@@ -59,7 +76,9 @@ def _cells(line: str, separator: str) -> Row:
     if not any(re.search(VALUE, word[:60]) for word in line.split()):
         return trimmed([word.strip('"') if word.startswith('"') else word for word in split_words(line)])
     tabbed = re.sub(_HALF_DAY, r"\1 \2", re.sub(_DATE_AND_TIME, r"\1 \2", "\t".join(line.split())))
-    return _cells(tabbed, "\t")
+    cells = _cells(tabbed, "\t")
+    # A sentence that mentions a number is no row of data.
+    return cells if sum(bool(re.search(VALUE, cell[:60])) for cell in cells) * 3 >= len(cells) else ["text"]
 
 
 def _tabbed(body: str) -> str:

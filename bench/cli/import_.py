@@ -1,0 +1,51 @@
+"""capbench import"""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from analysis.readers import ReadOptions, entries
+from analysis.trace import Trace
+from bench.cli.read_options import with_read_options
+from bench.store.folder import JOURNAL
+from bench.store.runs import is_run, read_run, write_run
+from config.errors import InputError, Problem
+from config.quantities import format_duration
+
+
+@with_read_options
+def command(
+    file: Annotated[Path, Argument(help="Another tool's file.")],
+    out: Annotated[Path, Option(metavar="RUN.h5", help="The run to write. It must not exist.")],
+    *,
+    options: ReadOptions,
+) -> None:
+    """Store another tool's file as a run, and show what had to be inferred."""
+    if out.exists() or out.is_symlink():
+        raise InputError(Problem("exists, and a run is never overwritten; choose another --out", str(out)))
+    if out.suffix == JOURNAL:
+        raise InputError(Problem(f"{JOURNAL} is for runs that are being recorded; end --out in .h5", str(out)))
+    trace = _only_trace(file, options)
+    out.parent.mkdir(parents=True, exist_ok=True)
+    write_run(trace, out)
+    span = trace.time[-1] - trace.time[0] if len(trace.time) else 0.0
+    print(f"{out}: {len(trace.time):,} samples over {format_duration(span)}")
+    for note in trace.context.notes:
+        print(f"  {note}")
+
+
+def _only_trace(file: Path, options: ReadOptions) -> Trace:
+    if is_run(file):
+        read_run(file)
+        raise InputError(Problem("is a capbench run already", str(file)))
+    first, *others = entries(file, options)
+    if others:
+        raise InputError(Problem("is a manifest; `capbench analyze` takes it as it is", str(file)))
+    traces = [record for record in first.read() if isinstance(record, Trace)]
+    if not traces:
+        message = "is an impedance spectrum, which a run cannot hold; `capbench analyze` takes it as it is"
+        raise InputError(Problem(message, str(file)))
+    if len(traces) > 1:
+        raise InputError(Problem(f"holds {len(traces)} records, and a run is one; choose with --sheet", str(file)))
+    return traces[0]
