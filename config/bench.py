@@ -148,6 +148,10 @@ class Channel(Model):
     def sources(self) -> list[str]:
         return [self.source, self.float.source] if self.float else [self.source]
 
+    def paths(self) -> list[tuple[str, Line | None]]:
+        """Each source that can reach it, and the relay between them."""
+        return [(self.source, self.relay), *([(self.float.source, self.float.relay)] if self.float else [])]
+
     def inputs(self) -> Iterator[Input]:
         found = [self.current, self.float.current if self.float else None]
         for tap in self.cells:

@@ -2,11 +2,13 @@
 
 import importlib
 import math
+from collections import Counter
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from importlib.metadata import entry_points
 from typing import Any
 
-from config.bench import Bench
+from config.bench import Bench, Line
 from config.document import Document
 from config.errors import InputError, Problem, suggest
 from config.ratings import Ratings
@@ -14,6 +16,7 @@ from config.wiring import wiring_problems
 from drivers.driver import Driver
 
 ENTRY_POINT_GROUP = "capbench.drivers"
+_NO_WATCHDOG = "No watchdog switches it off: if the computer stops, it goes on as it was last told."
 
 # Named, not imported: a bench loads only the libraries that it needs.
 _SHIPPED = {
@@ -21,6 +24,22 @@ _SHIPPED = {
     "sim-supply": "drivers.sim.kinds:SUPPLY",
     "sim-daq": "drivers.sim.kinds:DAQ",
     "sim-chamber": "drivers.sim.kinds:CHAMBER",
+    "keithley-2450": "drivers.visa.keithley:K2450",
+    "keithley-2460": "drivers.visa.keithley:K2460",
+    "keysight-aps": "drivers.visa.keysight_aps:DRIVER",
+    "rigol-dp800": "drivers.visa.rigol:DP800",
+    "rigol-dl3000": "drivers.visa.rigol:DL3000",
+    "scpi-supply": "drivers.visa.described:SUPPLY",
+    "scpi-load": "drivers.visa.described:LOAD",
+    "supply-and-load": "drivers.live.pair:DRIVER",
+    "keysight-34970a": "drivers.visa.scanner:DRIVER",
+    "ni-daq": "drivers.ni.daq:DRIVER",
+    "analog-source": "drivers.ni.analog:DRIVER",
+    "watlow-f4t": "drivers.modbus.watlow:F4T_DRIVER",
+    "watlow-f4": "drivers.modbus.watlow:F4_DRIVER",
+    "espec": "drivers.visa.espec:DRIVER",
+    "weiss-simserv": "drivers.visa.simserv:DRIVER",
+    "manual-oven": "drivers.live.manual:DRIVER",
 }
 
 
@@ -47,6 +66,18 @@ def options_of(bench: Bench, name: str) -> Any:
     return find_driver(instrument.driver).options.model_validate(instrument.options)
 
 
+def parts_of(bench: Bench, name: str) -> Sequence[str | Line]:
+    """The other instruments, and the lines, that this one works through."""
+    return find_driver(bench.instruments[name].driver).parts(options_of(bench, name))
+
+
+def lines_of(bench: Bench, name: str) -> list[Line]:
+    """Every use of a line of this instrument, by a channel or by another instrument."""
+    used: list[str | Line] = [line for channel in bench.channels for line in (*channel.relays(), *channel.gates())]
+    used += [part for other in bench.instruments for part in parts_of(bench, other)]
+    return [line for line in used if isinstance(line, Line) and line.instrument == name]
+
+
 def ratings_of(bench: Bench, name: str) -> Ratings:
     """What one instrument can do, within the limits that the bench file puts on it."""
     given = bench.instruments[name]
@@ -65,7 +96,17 @@ def ratings_of(bench: Bench, name: str) -> Ratings:
 
 
 def rate_bench(bench: Bench) -> dict[str, Ratings]:
-    return {name: ratings_of(bench, name) for name in bench.instruments}
+    """The ratings of all instruments, with the hazards that come of how they are wired."""
+    ratings = {name: ratings_of(bench, name) for name in bench.instruments}
+    unwatched = {
+        source
+        for channel in bench.channels
+        for source, relay in channel.paths()
+        if not ratings[source].watchdog and not (relay and ratings[relay.instrument].watchdog)
+    }
+    for name in unwatched.difference(simulated_instruments(bench)):
+        ratings[name] = replace(ratings[name], hazards=(_NO_WATCHDOG, *ratings[name].hazards))
+    return ratings
 
 
 def simulated_instruments(bench: Bench) -> list[str]:
@@ -82,16 +123,37 @@ def load_bench(document: Document) -> Bench:
             part.validate(find_driver(instrument.driver).options, instrument.options)
         except InputError as error:
             problems += [p if p.file else part.problem(p.message, "driver") for p in error.problems]
+    if not problems:
+        problems = [document.problem(message, "instruments", name) for name, message in _faulty_parts(bench)]
     ratings = {}
     for name in () if problems else bench.instruments:
         try:
             ratings[name] = ratings_of(bench, name)
         except InputError as error:
-            problems += [
-                document.problem(f"{name}: {p.message}", "instruments", name) for p in error.problems
-            ]
+            problems += [document.problem(f"{name}: {p.message}", "instruments", name) for p in error.problems]
     if not problems:
         problems = [document.problem(message, *path) for message, path in wiring_problems(bench, ratings)]
     if problems:
         raise InputError(*problems)
     return bench
+
+
+def _faulty_parts(bench: Bench) -> Iterator[tuple[str, str]]:
+    """Instruments that work through something that is missing, or that something else commands too."""
+    users: Counter[str | Line] = Counter({name for channel in bench.channels for name in channel.sources()})
+    users.update({line for channel in bench.channels for line in (*channel.relays(), *channel.gates())})
+    for name in bench.instruments:
+        for part in parts_of(bench, name):
+            instrument = part if isinstance(part, str) else part.instrument
+            users[part] += 1
+            if instrument not in bench.instruments or instrument == name:
+                others = set(bench.instruments) - {name}
+                yield name, f"{name}: there is no other instrument '{instrument}'; {suggest(instrument, others)}"
+            elif users[part] > 1:
+                yield name, f"{name}: '{part}' is used twice"
+    places: dict[tuple[object, ...], str] = {}
+    for name, item in bench.instruments.items():
+        options = options_of(bench, name)
+        place = (item.address, getattr(options, "output", None), getattr(options, "station", None))
+        if item.address and places.setdefault(place, name) != name:
+            yield name, f"{name}: '{places[place]}' has the same address"

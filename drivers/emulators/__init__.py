@@ -1,0 +1,1 @@
+"""The simulated bench, spoken over the wire protocols of the real instruments."""

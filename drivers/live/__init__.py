@@ -1,0 +1,1 @@
+"""Running connected instruments in real time, whatever they speak."""

@@ -1,0 +1,134 @@
+"""What `doctor` finds out about a bench, without energising anything."""
+
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from functools import partial
+
+import numpy as np
+
+from config import units
+from config.bench import Bench, Channel
+from config.errors import InputError
+from config.quantities import format_quantity
+from config.ratings import Ratings
+from drivers.catalogue import rate_bench
+from drivers.clock import SystemClock
+from drivers.live.device import AMBIENT
+from drivers.live.rig import LiveRig
+from drivers.live.signals import Wire
+from drivers.roles import InstrumentError
+
+_PATIENCE = 8.0
+_REVERSED = -0.05
+
+
+@dataclass
+class Section:
+    title: str
+    facts: dict[str, str] = field(default_factory=dict)
+    faults: list[str] = field(default_factory=list)
+    cannot: list[str] = field(default_factory=list)
+    hazards: list[str] = field(default_factory=list)
+
+
+def examine(bench: Bench) -> list[Section]:
+    """A section for each instrument and each channel. InputError where the file or the computer is at fault."""
+    ratings = rate_bench(bench)
+    rig = LiveRig(bench, [channel.name for channel in bench.channels], SystemClock())
+    try:
+        faults = rig.connect()
+        if unusable := [str(fault) for fault in faults.values() if isinstance(fault, InputError)]:
+            raise InputError(*unusable)
+        sections = {
+            name: Section(f"{name} ({instrument.driver})", hazards=list(ratings[name].hazards))
+            for name, instrument in bench.instruments.items()
+        }
+        for name, section in sections.items():
+            if name in faults:
+                section.faults.append(str(faults[name]))
+            elif name in rig.devices:
+                rig.submit(name, partial(_inspect, rig, name, section)).result()
+            else:
+                section.facts["not tried"] = "no channel uses it"
+        wires = {channel.name: _wires(rig, channel) for channel in bench.channels}
+        _await_readings(rig, [w for found in wires.values() for w in found.values() if w.device.name not in faults])
+        return [*sections.values(), *(_channel(rig, c, wires[c.name], ratings) for c in bench.channels)]
+    finally:
+        rig.close()
+
+
+def _inspect(rig: LiveRig, name: str, section: Section) -> None:
+    section.facts["identity"] = rig.identities[name]
+    try:
+        section.facts |= rig.devices[name].inspect()
+    except InstrumentError as error:
+        section.faults.append(str(error))
+
+
+def _wires(rig: LiveRig, channel: Channel) -> dict[str, Wire]:
+    """Those that can be read with every source off."""
+    return {
+        label: wire
+        for label, wire in rig.acquisition(channel.name).signals.labelled().items()
+        if not (wire.key == "voltage" and channel.sensed_by_source) and not wire.device.setup.ratings.manual
+    }
+
+
+def _await_readings(rig: LiveRig, wires: list[Wire]) -> None:
+    for wire in wires:
+        wire.device.feed.demand["", wire.key] = 2.0
+    deadline = rig.clock.now() + _PATIENCE
+    while rig.clock.now() < deadline and not all(map(_is_settled, wires)):
+        rig.keep_polling()
+        rig.clock.wait_until(rig.clock.now() + 0.05)
+
+
+def _is_settled(wire: Wire) -> bool:
+    # Sources that act as one know their current only after a command, and none is given here.
+    return bool(wire.device.feed.recent(wire.key)) or not wire.device.setup.address
+
+
+def _channel(rig: LiveRig, channel: Channel, wires: Mapping[str, Wire], ratings: Mapping[str, Ratings]) -> Section:
+    section = Section(f"channel {channel.name}", cannot=list(_limits(channel, ratings)))
+    if channel.sensed_by_source:
+        section.facts["voltage"] = f"read only while {channel.source} is on"
+    for label, wire in wires.items():
+        frames, name = wire.device.feed.recent(wire.key), wire.device.name
+        if not frames:
+            if wire.device.setup.address and name in rig.identities:
+                section.faults.append(f"{label}: no reading from {name}. {rig.workers[name].trouble or ''}".strip())
+            continue
+        reading = frames[-1].values[wire.key]
+        value = float(wire.scaled(reading).mean())
+        if math.isnan(value) or np.abs(reading).max() >= wire.device.full_scale(wire.key):
+            section.faults.append(f"{label}: {name} reads an overload; is the input open, or its range too small?")
+            continue
+        kind = units.TEMPERATURE if "temperature" in label or label == AMBIENT else units.CURRENT
+        section.facts[label] = format_quantity(value, units.VOLTAGE if "voltage" in label else kind)
+        if "voltage" in label and value < _REVERSED:
+            section.faults.append(f"{label} is negative: the cell or its sense leads are reversed")
+    return section
+
+
+def _limits(channel: Channel, ratings: Mapping[str, Ratings]) -> Iterator[str]:
+    source, amps = ratings[channel.source], partial(format_quantity, dimension=units.CURRENT)
+    inputs = [channel.current, *(tap.voltage for tap in channel.cells)]
+    rate = min(ratings[wired.instrument].max_rate for wired in inputs)
+    yield f"charge above {amps(source.max_current)}" if source.max_current else "charge"
+    yield f"discharge above {amps(source.max_sink_current)}" if source.max_sink_current else "discharge"
+    if source.min_voltage >= 0.05:
+        yield f"discharge below {format_quantity(source.min_voltage, units.VOLTAGE)}"
+    yield f"sample faster than {format_quantity(rate, units.FREQUENCY)}"
+    if source.min_dwell is None:
+        yield "time a waveform (`excite`, `staircase`)"
+    else:
+        yield f"time steps shorter than {format_quantity(source.min_dwell, units.DURATION)}"
+    resolution = ratings[channel.current.instrument].resolution(channel.current, "current")
+    yield f"resolve a current below {amps(resolution, digits=2)}"
+    if not any(channel.gates()):
+        yield "measure `ripple`"
+    if not all(tap.temperature for tap in channel.cells):
+        yield "see a cell overheat: no temperature sensor is wired"
+    if not channel.chamber:
+        yield "set a temperature"

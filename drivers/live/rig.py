@@ -1,0 +1,160 @@
+"""A bench of connected instruments as a Rig."""
+
+import math
+import re
+import shutil
+import sys
+from collections.abc import Callable, Sequence
+from concurrent.futures import Future
+from functools import partial
+from pathlib import Path
+from typing import Any, Self
+
+from config.bench import Bench, Channel, Line
+from config.errors import InputError
+from drivers.catalogue import find_driver, options_of, parts_of, ratings_of
+from drivers.live.acquisition import LiveAcquisition
+from drivers.live.device import Device, Setup
+from drivers.live.source import LiveSource, Outlet
+from drivers.live.switching import LiveRelay
+from drivers.live.worker import Chore, Worker
+from drivers.roles import Chamber, Clock, Gate, InstrumentError
+
+_HEARTBEAT = 1.0
+"""Polling goes on for this long after the control loop's last call."""
+_FEEDING_PERIOD = 0.2
+_THREAD_SWITCH = 0.001
+"""Python's default lets a busy thread hold up each step of an exchange by 5 ms."""
+
+
+class LiveRig:
+    @classmethod
+    def open(cls, bench: Bench, channels: Sequence[str], clock: Clock) -> Self:
+        """Connect to all that these channels need, energising nothing."""
+        rig = cls(bench, channels, clock)
+        try:
+            faults = rig.connect().values()
+            if any(isinstance(fault, InputError) for fault in faults):
+                raise InputError(*map(str, faults))
+            if faults:
+                raise InstrumentError("\n".join(dict.fromkeys(map(str, faults))))
+        except BaseException:
+            rig.close()
+            raise
+        return rig
+
+    def __init__(self, bench: Bench, channels: Sequence[str], clock: Clock) -> None:
+        self.clock = clock
+        self.identities: dict[str, str] = {}
+        self._heard = self._fed = -math.inf
+        used = tuple(channel for channel in bench.channels if channel.name in channels)
+        names, lines = _needs(bench, used)
+        self.devices: dict[str, Device] = {}
+        links: dict[str, Any] = {}
+        for name in names:
+            own = tuple(line for line in lines if line.instrument == name)
+            address, options = bench.instruments[name].address or "", options_of(bench, name)
+            setup = Setup(name, address, options, ratings_of(bench, name), used, own, clock, self, links)
+            connect = find_driver(bench.instruments[name].driver).connect
+            if connect is None:
+                raise InputError(f"'{name}' exists only in the simulator; use --simulate")
+            self.devices[name] = connect(setup)
+        self._switch_interval = sys.getswitchinterval()
+        sys.setswitchinterval(_THREAD_SWITCH)
+        self.workers = {name: Worker(device, self._is_alive) for name, device in self.devices.items()}
+        for worker in self.workers.values():
+            if worker.device.setup.ratings.watchdog:
+                worker.chores.append(Chore(self._next_feeding, worker.device.feed_watchdog))
+        self._acquisitions = {c.name: LiveAcquisition(c, self.devices, clock, self.keep_polling) for c in used}
+        self._relays: dict[Line, LiveRelay] = {}
+        self._sources: dict[str, LiveSource] = {}
+
+    def connect(self) -> dict[str, Exception]:
+        """Open all instruments at once, and give the fault of each that fails."""
+        opening = {name: self.submit(name, partial(self._open, name)) for name in self.devices}
+        faults: dict[str, Exception] = {}
+        for name, done in opening.items():
+            try:
+                done.result()
+            except (InstrumentError, InputError) as error:
+                faults[name] = error
+        self.keep_polling()
+        return faults
+
+    def source(self, name: str) -> LiveSource:
+        if name not in self._sources:
+            outlets = [
+                Outlet(acquisition, self.relay(line) if line else None)
+                for acquisition in self._acquisitions.values()
+                for source, line in acquisition.channel.paths()
+                if source == name
+            ]
+            self._sources.setdefault(name, LiveSource(self.workers[name], outlets))
+        return self._sources[name]
+
+    def relay(self, line: Line) -> LiveRelay:
+        if line not in self._relays:
+            edges = [a.edges for a in self._acquisitions.values() if line in a.channel.relays()]
+            self._relays.setdefault(line, LiveRelay(line, self.workers[line.instrument], edges))
+        return self._relays[line]
+
+    def gate(self, line: Line) -> Gate:
+        return self.devices[line.instrument].gate(line.line)
+
+    def chamber(self, name: str) -> Chamber:
+        return self.devices[name].chamber()
+
+    def acquisition(self, channel: str) -> LiveAcquisition:
+        return self._acquisitions[channel]
+
+    def submit(self, instrument: str, command: Callable[[], None]) -> Future[None]:
+        return self.workers[instrument].submit(command)
+
+    def disturbed(self) -> set[str]:
+        return set()
+
+    def keep_polling(self) -> None:
+        self._heard = self.clock.now()
+
+    def feed_watchdogs(self) -> None:
+        self._heard = self._fed = self.clock.now()
+
+    def free_bytes(self, folder: Path) -> float:
+        return shutil.disk_usage(folder).free
+
+    def snapshot(self) -> dict[str, Any]:
+        return {}
+
+    def close(self) -> None:
+        # An instrument comes before its parts, which its last commands may still need.
+        for worker in self.workers.values():
+            worker.close()
+        sys.setswitchinterval(self._switch_interval)
+
+    def _open(self, name: str) -> None:
+        device = self.devices[name]
+        if re.search(r"\.invalid\b", device.setup.address):
+            raise InputError(f"{name}: '{device.setup.address}' is a placeholder; give the real address")
+        self.identities[name] = device.open()
+        self.workers[name].connected = True
+
+    def _is_alive(self) -> bool:
+        return self.clock.now() - self._heard < _HEARTBEAT
+
+    def _next_feeding(self, last: float) -> float:
+        return last + _FEEDING_PERIOD if self._fed > last else math.inf
+
+
+def _needs(bench: Bench, used: Sequence[Channel]) -> tuple[list[str], list[Line]]:
+    """The instruments, each before its parts, and the lines."""
+    sources = [name for channel in used for name in channel.sources()]
+    wanted: list[str | Line] = [*sources]
+    for channel in used:
+        wanted += [wired.instrument for wired in channel.inputs()]
+        wanted += [*channel.relays(), *channel.gates(), *filter(None, [channel.chamber])]
+    # The relay of an unused channel still has to be open before a shared source comes on.
+    wanted += [line for c in bench.channels for source, line in c.paths() if line and source in sources]
+    for part in wanted:
+        wanted += parts_of(bench, part) if isinstance(part, str) else [part.instrument]
+    names = list(dict.fromkeys(part for part in reversed(wanted) if isinstance(part, str)))
+    return names[::-1], list(dict.fromkeys(part for part in wanted if isinstance(part, Line)))

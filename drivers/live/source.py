@@ -1,0 +1,149 @@
+"""What every connected source gets around its driver: refusals, edges, and care with a cell above a setpoint."""
+
+import math
+import time
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+from drivers.live.acquisition import LiveAcquisition
+from drivers.live.edges import changing
+from drivers.live.link import others_wait
+from drivers.live.switching import LiveRelay
+from drivers.live.worker import Chore, Worker
+from drivers.roles import InstrumentError, Waveform
+
+_SETTLING = 0.004
+_NOISE = 0.005
+"""Volts by which a reading may lie above a setpoint and still be at it."""
+_DESCENT_PERIOD = 0.05
+_DESCENT_HALVINGS = 6
+
+
+@dataclass(frozen=True)
+class Outlet:
+    """A channel that a source can reach."""
+
+    acquisition: LiveAcquisition
+    relay: LiveRelay | None
+
+    @property
+    def connected(self) -> bool:
+        return self.relay is None or self.relay.may_be_closed
+
+
+@dataclass
+class _Descent:
+    """A hold that began above its voltage: a discharge that halves its current each time it gets there."""
+
+    voltage: float
+    limit: float
+    halvings: int = 0
+
+
+class LiveSource:
+    def __init__(self, worker: Worker, outlets: Sequence[Outlet]) -> None:
+        self._worker, self._device, self._outlets = worker, worker.device, outlets
+        self._source, self._ratings = worker.device.source(), worker.device.setup.ratings
+        self._descent: _Descent | None = None
+        self._failure: InstrumentError | None = None
+        worker.chores.append(Chore(self._next_descent, self._descend))
+
+    def protect(self, max_voltage: float, max_current: float) -> None:
+        self._source.protect(max_voltage, max_current)
+
+    def drive(self, current: float, voltage_limit: float) -> None:
+        self._admit(voltage_limit, current)
+        # A two-quadrant source would pull the cell down to its limit with all the current it has.
+        if current >= 0 and self._excess(voltage_limit) > _NOISE:
+            self.idle()
+        else:
+            self._change(lambda: self._source.drive(current, voltage_limit))
+
+    def hold(self, voltage: float, current_limit: float) -> None:
+        self._admit(voltage, abs(current_limit))
+        descends = not self._device.holds_from_above and self._ratings.max_sink_current > 0
+        if descends and self._excess(voltage) > _NOISE + 0.005 * voltage:
+            self._sink(_Descent(voltage, current_limit))
+        else:
+            self._change(lambda: self._source.hold(voltage, current_limit))
+
+    def play(self, waveform: Waveform, floor: float, ceiling: float) -> None:
+        shortest = self._ratings.min_dwell
+        if shortest is None or min(waveform.dwells) < shortest * (1 - 1e-9):
+            raise InstrumentError(f"{self._device.name} cannot time steps of {min(waveform.dwells):g} s")
+        self._admit(ceiling, min(waveform.currents), max(waveform.currents))
+        self._change(lambda: self._source.play(waveform, floor, ceiling), waveform)
+
+    def idle(self) -> None:
+        self._change(self._source.idle)
+
+    def off(self) -> None:
+        self._change(self._source.off)
+
+    def check(self) -> None:
+        if self._failure:
+            raise self._failure
+        for outlet in self._outlets:
+            if outlet.relay and outlet.relay.dropped:
+                raise InstrumentError(f"relay {outlet.relay.line} has opened by itself")
+        token = others_wait.set(self._worker.busy)
+        try:
+            self._source.check()
+        except InstrumentError:
+            # A check that gave way to a command has learnt nothing, and that command will find any fault.
+            if not self._worker.busy():
+                raise
+        finally:
+            others_wait.reset(token)
+
+    def _admit(self, voltage: float, *currents: float) -> None:
+        ratings, name = self._ratings, self._device.name
+        if not 0 <= voltage <= ratings.max_voltage:
+            raise InstrumentError(f"{name} cannot be set to {voltage:g} V")
+        for current in currents:
+            if not -ratings.max_sink_current <= current <= ratings.max_current:
+                raise InstrumentError(f"{name} cannot be set to {current:g} A")
+
+    def _change(self, command: Callable[[], None], waveform: Waveform | None = None) -> None:
+        self._descent = self._failure = None
+        with changing((o.acquisition.edges for o in self._outlets if o.connected), waveform):
+            command()
+            if command != self._source.off:
+                time.sleep(_SETTLING)
+
+    def _measured(self) -> tuple[float, float]:
+        """Voltage and current of the channel that is on this source's path; NaN without one."""
+        for outlet in self._outlets:
+            acquisition = outlet.acquisition
+            chosen = acquisition.sampling.path == "source" and acquisition.channel.source == self._device.name
+            if chosen and outlet.connected:
+                return acquisition.signals.present(self._device.clock.now())
+        return math.nan, math.nan
+
+    def _excess(self, setpoint: float) -> float:
+        """How far the cell surely lies above `setpoint`; a charging current adds a drop of its own."""
+        voltage, current = self._measured()
+        charging = not current < 0.002 * self._ratings.max_current
+        return voltage - setpoint * (1.1 if charging else 1.0)
+
+    def _sink(self, descent: _Descent) -> None:
+        current = min(descent.limit, self._ratings.max_sink_current) / 2**descent.halvings
+        self._change(lambda: self._source.drive(-current, 0.95 * descent.voltage))
+        self._descent = descent
+
+    def _next_descent(self, last: float) -> float:
+        period = max(_DESCENT_PERIOD, 2 / (self._ratings.max_rate or math.inf))
+        return last + period if self._descent else math.inf
+
+    def _descend(self) -> None:
+        descent, voltage = self._descent, self._measured()[0]
+        if descent is None or voltage > descent.voltage:
+            return
+        descent.halvings += 1
+        try:
+            if descent.halvings > _DESCENT_HALVINGS or math.isnan(voltage):
+                self._change(lambda: self._source.hold(descent.voltage, descent.limit))
+            else:
+                self._sink(descent)
+        except InstrumentError as error:
+            self._failure = error

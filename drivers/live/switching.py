@@ -1,0 +1,39 @@
+"""Relays and gates as the sequencer sees them."""
+
+from collections.abc import Sequence
+
+from config.bench import Line
+from drivers.live.edges import Edges, changing
+from drivers.live.worker import Chore, Worker
+
+_CHECK_PERIOD = 2.0
+
+
+class LiveRelay:
+    """Notices when it opens by itself, as after a watchdog's expiry or a power cycle."""
+
+    def __init__(self, line: Line, worker: Worker, channels: Sequence[Edges]) -> None:
+        self.line, self._channels = line, channels
+        self._relay = worker.device.relay(line.line)
+        self.may_be_closed = False
+        """As far as this process has switched it."""
+        self.dropped = False
+        self._confirmed_closed = False
+        worker.chores.append(Chore(self._next_check, self._check))
+
+    def switch(self, closed: bool) -> None:
+        self.dropped = self._confirmed_closed = False
+        moves = closed != self.may_be_closed
+        self.may_be_closed |= closed
+        with changing(self._channels if moves else ()):
+            self._relay.switch(closed)
+        self.may_be_closed = self._confirmed_closed = closed
+
+    def is_closed(self) -> bool:
+        return self._relay.is_closed()
+
+    def _next_check(self, last: float) -> float:
+        return last + _CHECK_PERIOD if self._confirmed_closed else float("inf")
+
+    def _check(self) -> None:
+        self.dropped = not self._relay.is_closed()

@@ -1,0 +1,1 @@
+"""NI-DAQmx devices, and sources that their analog outputs program."""

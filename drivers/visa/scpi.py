@@ -1,0 +1,141 @@
+"""SCPI over a link: strict replies, and settings confirmed by the error queue and a read-back."""
+
+import math
+import re
+from dataclasses import dataclass
+
+from drivers.live.device import Setup
+from drivers.roles import InstrumentError
+from drivers.visa.port import visa_link
+
+_NUMBER = re.compile(r"[+-]?(\d+\.\d*|\.\d+|0|[1-9]\d*)([eE][+-]?\d+)?", re.ASCII)
+_WORD = re.compile(r"""["']?[A-Za-z0-9:_.+-]+["']?""")
+_ERROR = re.compile(r"([+-]?\d+)([, ][ -~]*)?", re.ASCII)
+_FLAGS = {"0": False, "+0": False, "OFF": False, "NO": False, "1": True, "+1": True, "ON": True, "YES": True}
+_OVERFLOW = 9.8e37
+_LONGEST_QUEUE = 32
+
+
+@dataclass(frozen=True)
+class Setting:
+    command: str
+    query: str | None = None
+    expected: float | bool | str = True
+
+
+def setting(header: str, value: float | bool | str, reads_back: str | None = None) -> Setting:
+    """`HEADER value`, confirmed by `HEADER?`."""
+    return Setting(f"{header} {typed(value)}", f"{header}?", reads_back or value)
+
+
+def typed(value: float | bool | str) -> str:
+    if isinstance(value, bool):
+        return "ON" if value else "OFF"
+    return value if isinstance(value, str) else f"{value:.7g}"
+
+
+class Scpi:
+    """`identity` is a pattern that the reply to `*IDN?` must contain.
+
+    With `compound`, several commands go in one message. `tolerance` is how far the instrument may round a
+    setting. `errors` is the query of its error queue, if it has one.
+    """
+
+    def __init__(
+        self,
+        setup: Setup,
+        identity: str,
+        compound: bool = False,
+        tolerance: float = 1e-9,
+        errors: str | None = ":SYST:ERR?",
+        xon_xoff: bool = False,
+    ) -> None:
+        self._name, self._identity, self._compound = setup.name, identity, compound
+        self._tolerance, self._errors = tolerance, errors
+        self.link = visa_link(setup, self._identify, xon_xoff=xon_xoff)
+        self.in_force: dict[str, Setting] = {}
+        self.old_errors: list[str] = []
+        """Those that were in the queue at the first connection."""
+
+    def ask(self, *queries: str) -> list[str]:
+        """One reply for each query."""
+        if not self._compound:
+            return [self.query(query) for query in queries]
+        replies = self.query(_joined(queries)).split(";") if queries else []
+        return replies if len(replies) == len(queries) else self.link.reject(";".join(replies))
+
+    def query(self, message: str) -> str:
+        return self.link.exchange(lambda port: port.query(message))
+
+    def write(self, message: str) -> None:
+        self.link.exchange(lambda port: port.write(message))
+
+    def put(self, *settings: Setting) -> None:
+        """Send these in order, then confirm them."""
+        commands = [each.command for each in settings]
+        for message in [_joined(commands)] if self._compound and commands else commands:
+            self.write(message)
+        if commands and (errors := self.errors()):
+            raise InstrumentError(f"{self._name} refused '{'; '.join(commands)[:200]}': {', '.join(errors)}")
+        self.verify(*settings)
+
+    def ensure(self, *settings: Setting) -> None:
+        """Send only what differs, since some settings disturb the output even when they change nothing."""
+        wrong = [each for each, _ in self._differing(settings)]
+        self.put(*(each for each in settings if each in wrong or each.query is None))
+        self.in_force |= {each.query: each for each in settings if each.query}
+
+    def verify(self, *settings: Setting) -> None:
+        for each, reply in self._differing(settings):
+            raise InstrumentError(f"{self._name} answers {reply} to '{each.query}' after '{each.command}'")
+        self.in_force |= {each.query: each for each in settings if each.query}
+
+    def errors(self) -> list[str]:
+        found: list[str] = []
+        while self._errors and len(found) < _LONGEST_QUEUE:
+            reply = self.query(self._errors)
+            if int((_ERROR.fullmatch(reply) or self.link.reject(reply))[1]) == 0:
+                break
+            found.append(reply)
+        return found
+
+    def number(self, reply: str) -> float:
+        """NaN for an overflow."""
+        if not _NUMBER.fullmatch(reply.strip()):
+            self.link.reject(reply)
+        return float(reply) if abs(float(reply)) < _OVERFLOW else math.nan
+
+    def flag(self, reply: str) -> bool:
+        return _FLAGS[reply.upper()] if reply.upper() in _FLAGS else self.link.reject(reply)
+
+    def bits(self, reply: str) -> int:
+        return int(reply) if re.fullmatch(r"\+?[0-9]{1,10}", reply) else self.link.reject(reply)
+
+    def _differing(self, settings: tuple[Setting, ...]) -> list[tuple[Setting, str]]:
+        asked = [each for each in settings if each.query]
+        replies = self.ask(*(str(each.query) for each in asked))
+        return [pair for pair in zip(asked, replies, strict=True) if not self._agrees(*pair)]
+
+    def _agrees(self, wanted: Setting, reply: str) -> bool:
+        if isinstance(wanted.expected, bool):
+            return self.flag(reply) == wanted.expected
+        if isinstance(wanted.expected, str):
+            word = reply if _WORD.fullmatch(reply) else self.link.reject(reply)
+            return word.strip("\"'").upper() == wanted.expected.upper()
+        return math.isclose(self.number(reply), wanted.expected, rel_tol=2e-4, abs_tol=self._tolerance)
+
+    def _identify(self) -> str:
+        found = self.query("*IDN?")
+        if not (found.isascii() and found.isprintable()):
+            self.link.reject(found)
+        if not re.search(self._identity, found, re.IGNORECASE):
+            raise InstrumentError(f"{self._name} is not the instrument in the bench file: it is '{found[:100]}'")
+        errors = self.errors()
+        if not self.link.identity:
+            self.old_errors = errors
+        return found
+
+
+def _joined(commands: tuple[str, ...] | list[str]) -> str:
+    """Each from the root of the command tree."""
+    return ";".join(command if command[0] in ":*" else f":{command}" for command in commands)
