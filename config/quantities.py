@@ -69,7 +69,7 @@ def format_quantity(value: float, dimension: Dimension, digits: int = 4) -> str:
 def format_duration(seconds: float) -> str:
     """A duration in its two largest units."""
     if abs(seconds) < 1:
-        return f"{seconds * 1e3:.3g} ms" if seconds else "0 s"
+        return f"{seconds * 1e3:.3g} ms" if abs(seconds) > 1e-9 else "0 s"
     if seconds < 120:
         return f"{seconds:.3g} s"
     large, small, large_name, small_name = next(

@@ -55,8 +55,11 @@ class Step(Model):
             return "hold at " + ("the measured voltage" if self.voltage is None else f"{self.voltage:.4g} V")
         if self.levels:
             return f"{self.kind} {', '.join(amps[:4])}{', ...' * (len(amps) > 4)}"
-        details = (self.message, self.frequency and f"{self.frequency:g} Hz")
-        return " ".join([self.kind, *filter(None, details), *[f"{self.temperature} °C"] * (self.kind == "chamber")])
+        if self.frequency:
+            return f"ripple at {self.frequency:g} Hz"
+        if self.temperature is not None:
+            return f"chamber to {self.temperature:g} °C"
+        return f"prompt: {self.message}" if self.message else self.kind
 
     def currents(self) -> tuple[float, ...]:
         """Every signed current that it asks of the source."""

@@ -47,10 +47,10 @@ def halt(folder: Path, action: str) -> None:
 
         carry_on(campaign)
         path.unlink(missing_ok=True)
-    *_, before_last, _ = [{}, {}, *campaign.events(last=2)]
-    if before_last.get("kind") == "unsafe":
-        print(f"Go and look: {before_last['message']}", file=sys.stderr)
-        raise typer.Exit(1)
+    for event in campaign.events(last=2):
+        if event["kind"] == "unsafe" and event["cell"] is None:
+            print(f"Go and look: {event['message']}", file=sys.stderr)
+            raise typer.Exit(1)
     print(f"The campaign is {campaign.status()['state']}, and the bench is safe.", file=sys.stderr)
 
 

@@ -13,7 +13,7 @@ from bench.store.folder import CampaignFolder
 from config.quantities import format_duration
 
 _ADVICE = {
-    "dead": "Its process has died, and the outputs may still be on. `capbench resume` or `capbench stop` makes it safe.",
+    "dead": "Its process has died; the outputs may still be on. `capbench resume` or `capbench stop` makes it safe.",
     "paused": "`capbench resume` carries on.",
     "interrupted": "`capbench resume` carries on.",
     "stopped": "`capbench resume --acknowledge` carries on.",
@@ -72,9 +72,8 @@ def _headline(status: dict[str, Any]) -> list[str]:
     if status["state"] == "running" and status["written"]:
         if (wait := status["next_checkpoint_in"]) is not None:
             lines.append(f"Next checkpoint in {format_duration(wait)}.")
-        lines.append(
-            f"Expected to finish in {format_duration(status['remaining'])}, {_stamp(status['utc'] + status['remaining'])}."
-        )
+        left = status["remaining"]
+        lines.append(f"Expected to finish in {format_duration(left)}, {_stamp(status['utc'] + left)}.")
     return lines + ([_ADVICE[status["state"]]] if status["state"] in _ADVICE else [])
 
 

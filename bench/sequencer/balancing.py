@@ -1,4 +1,4 @@
-"""Holding a string at a voltage for each cell: bleed the high cells, and let none pass the target."""
+"""Holding a string at a voltage for each cell: bleed the high cells, and let none get far above the target."""
 
 import math
 
@@ -8,46 +8,52 @@ from bench.sequencer.port import Port
 from bench.sequencer.script import Script, Wait
 from bench.sequencer.signals import Signals
 from drivers.samples import Window
+from protocols.plan import Lane
 
-_BLEED_ABOVE = 0.008
-_BLEED_UNTIL = 0.002
-"""Both from the lowest cell."""
-_BAND = 0.004
-_BUSY_PERIOD = 10.0
-_QUIET_PERIOD = 1800.0
+# Counted from the lowest cell. Once one cell starts a round, all that are somewhat high join it.
+_START_ABOVE = 0.014
+_JOIN_ABOVE = 0.006
+_STOP_AT = 0.002
+_MOST_ABOVE_TARGET = 0.012
 
 
 class Balancer:
     """For a lone cell it does nothing."""
 
-    def __init__(self, port: Port, signals: Signals, target: float) -> None:
+    def __init__(self, lane: Lane, port: Port, signals: Signals, target: float) -> None:
         self._port, self._signals, self._target = port, signals, target
+        self._capacitance = lane.cell_type.capacitance
+        self._headroom = min(_MOST_ABOVE_TARGET, (lane.limits.max_voltage - target) / 3)
 
     @property
     def is_balanced(self) -> bool:
         return not self._signals.bleed.any()
 
     def total(self) -> float:
-        """The string's voltage at which its highest cell is on target."""
+        """The voltage for the whole string: less than the cells' share while one of them is far ahead."""
         voltages = self._signals.voltages
-        if len(voltages) == 1:
-            return self._target
-        return float(voltages.sum() + len(voltages) * (self._target - voltages.max()))
+        lead = float(voltages.max() - voltages.mean()) - self._headroom
+        return max(len(voltages) * (self._target - max(lead, 0.0)), 0.0)
 
     def adjust(self) -> Script[None]:
-        voltages = self._signals.voltages
-        wanted = voltages - voltages.min() > np.where(self._signals.bleed > 0, _BLEED_UNTIL, _BLEED_ABOVE)
-        for index, closed in enumerate(wanted):
-            yield from self._port.balance(index, bool(closed))
+        bleeding, excess = self._signals.bleed > 0, self._signals.voltages - self._signals.voltages.min()
+        joining = _JOIN_ABOVE if excess.max() > _START_ABOVE else math.inf
+        yield from self._port.bleed(excess > np.where(bleeding, _STOP_AT, joining))
 
     def stop(self) -> Script[None]:
-        for index in range(len(self._signals.bleed)):
-            yield from self._port.balance(index, False)
+        yield from self._port.bleed(np.zeros(len(self._signals.bleed), dtype=bool))
 
     def wait(self, now: float) -> Wait:
-        voltages = self._signals.voltages
+        voltages, bleed = self._signals.voltages, self._signals.bleed
         if len(voltages) == 1:
             return Wait()
-        ceiling = max(self._target, float(voltages.max())) + _BAND
-        floor = float(voltages.min()) - _BAND if self.is_balanced else -math.inf
-        return Wait(now + (_QUIET_PERIOD if self.is_balanced else _BUSY_PERIOD), Window(floor, ceiling))
+        low, high = float(voltages.min()), float(voltages.max())
+        ceiling = max(self._target + self._headroom, high) + self._headroom / 2
+        if self.is_balanced:
+            drift = max((_START_ABOVE - high + low) / 2, 0.002)
+            is_near = abs(high - self._target) < 2 * _START_ABOVE
+            return Wait(
+                window=Window(low - drift, min(high + drift, ceiling)) if is_near else Window(-math.inf, ceiling)
+            )
+        excess, falling = voltages[bleed > 0] - low, bleed[bleed > 0] * max(low, 0.1) / self._capacitance
+        return Wait(now + max(float(((excess - _STOP_AT / 2) / falling).min()), 0.05), Window(max_voltage=ceiling))

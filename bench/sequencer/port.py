@@ -4,6 +4,9 @@ from collections.abc import Callable
 from concurrent.futures import Future
 from functools import partial
 
+import numpy as np
+from numpy.typing import NDArray
+
 from bench.sequencer.safe_state import make_safe, switch
 from bench.sequencer.script import Script, Trip, Trouble
 from bench.sequencer.sharing import FloatSupply, SharedSource
@@ -93,12 +96,13 @@ class Port:
         yield from self._switch(path.relay, True)
         self.floating = True
 
-    def balance(self, index: int, closed: bool) -> Script[None]:
-        balancer = self.channel.cells[index].balancer
-        if balancer and bool(self._signals.bleed[index]) != closed:
-            yield from self._switch(balancer.switch, closed)
-            self._signals.bleed[index] = closed / balancer.resistance
-            self._signals.sample()
+    def bleed(self, wanted: NDArray[np.bool_]) -> Script[None]:
+        """Switches each cell's balancing resistor in or out."""
+        for index in np.flatnonzero(wanted != (self._signals.bleed > 0)):
+            if balancer := self.channel.cells[index].balancer:
+                yield from self._switch(balancer.switch, bool(wanted[index]))
+                self._signals.bleed[index] = wanted[index] / balancer.resistance
+                self._signals.sample()
 
     def make_safe(self) -> Script[list[str]]:
         """From any state, as fast as can be. Gives what could not be confirmed."""

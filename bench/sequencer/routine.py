@@ -98,7 +98,7 @@ class Routine:
         if due():
             hours = max(self._position.stress) / 3600
             self._site.log("aging", f"aging from {hours:.1f} h", self._lane.name)
-            self._stress_seen, self._stress_seen_at = max(self._position.stress), self._site.now()
+            self._stress_seen = -math.inf
             self._signals.stress.counting = True
             yield from self._cycle(aging) if aging.voltage is None else self._hold(aging)
             if not self._site.plan.in_place or self._port.floating:
@@ -136,8 +136,9 @@ class Routine:
         now, stress = self._site.now(), max(self._position.stress)
         patience = max(self._site.plan.supervision.chamber_grace, _LONGEST_WITHOUT_STRESS)
         if stress > self._stress_seen + 60:
+            if self._stress_seen >= 0:
+                self._made_progress()
             self._stress_seen, self._stress_seen_at = stress, now
-            self._made_progress()
         elif now >= self._stress_seen_at + patience:
             raise Trouble(f"voltage or temperature has been out of tolerance for {format_duration(patience)}")
         left = self._zone.time_to_checkpoint(self._lane.name)

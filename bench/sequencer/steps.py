@@ -124,11 +124,11 @@ class StepRunner:
             step = step.model_copy(update={"voltage": min(max(measured, 0.0), self._lane.limits.max_voltage - 0.01)})
         assert step.voltage is not None
         end, settled = self.begin(step), site.now() + _SETTLING
-        balancer, total, ended = Balancer(port, signals, step.voltage), -math.inf, "time"
+        balancer, total, ended = Balancer(self._lane, port, signals, step.voltage), -math.inf, "time"
         while True:
             yield from balancer.adjust()
             if port.connected and abs(balancer.total() - total) > 1e-3 * self._count:
-                total = max(balancer.total(), 0.0)
+                total = balancer.total()
                 yield from port.tell(partial(port.source.hold, total, most), most)
             if time_left:
                 end = site.now() + time_left()

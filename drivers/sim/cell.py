@@ -89,13 +89,16 @@ class Cell:
         capacitances = np.array([main, *[capacitance / 2] * len(_PORE_ORDERS), *slow])
         return Elements(capacitances, conductances, esr - float(pore_resistances.sum()), esr, base)
 
-    def main_voltage(self, start: float, linear_change: Array) -> Array:
-        """Where the charge ends up that would move `start` by `linear_change` if C stayed as it is."""
-        origin = np.array(start)
-        wanted = self._charge(origin) + self._shape(origin) * linear_change
-        voltage = start + linear_change
-        for _ in range(2):
-            voltage = voltage - (self._charge(voltage) - wanted) / self._shape(voltage)
+    def main_voltage(self, start: Array, linear_change: Array) -> Array:
+        """Where the charge ends up that would move `start` by `linear_change` if C stayed as it is.
+
+        The same for every cell of a type, so a string takes one call.
+        """
+        voltage, largest = start + linear_change, np.abs(linear_change).max()
+        if largest > 1e-4:
+            wanted = self._charge(start) + self._shape(start) * linear_change
+            for _ in range(1 if largest < 0.01 else 2):
+                voltage = voltage - (self._charge(voltage) - wanted) / self._shape(voltage)
         return voltage
 
     def aging_rate(self, voltage: Array, temperature: Array, current: Array) -> Array:

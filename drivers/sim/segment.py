@@ -70,8 +70,7 @@ class Segment:
         elapsed = np.array([time - self.start])
         change = self._response.at(elapsed, self._response.shapes)[0].reshape(-1, STATES)
         voltages = self.state.voltages + change
-        for index, cell in enumerate(self.cells):
-            voltages[index, :1] = cell.main_voltage(self.state.voltages[index, 0], change[index, :1])
+        voltages[:, :1] = self.cells[0].main_voltage(self.state.voltages[:, :1], change[:, :1])
         ages = np.array([np.interp(time, self.probes.time, row) for row in self._ages])
         current = float(self._electrical(elapsed)[1][0])
         return State(time, voltages, self._temperatures(elapsed)[:, 0], ages, current)
@@ -133,9 +132,8 @@ class Segment:
         if self._admittance:
             total = total - self._admittance * changes.sum(axis=0)
         voltage = self._emfs + changes[count:] + self._resistances * (total - self._bleed)
-        for index, cell in enumerate(self.cells):
-            start = self.state.voltages[index, 0]
-            voltage[index] += cell.main_voltage(start, changes[index]) - start
+        start = self.state.voltages[:, :1]
+        voltage += self.cells[0].main_voltage(start, changes[:count]) - start
         floating = np.full(len(elapsed), self._fixed_float)
         if self.outside.floating and self._regimes[-1] is None:
             terminal = self._emf + changes.sum(axis=0) + self._resistances.sum() * total

@@ -44,7 +44,7 @@ class World:
         self.channels = {channel.name: channel for channel in bench.channels if channel.name in cells}
         self.faults = Faults(bench, self.now)
         self.disturbed: set[str] = set()
-        self.switched: Callable[[Line, float], None] = lambda line, current: None
+        self.switched: Callable[[Line, float], None] | None = None
         """Told the current that each contactor makes or breaks."""
         self._clock = clock
         self._event_time: float | None = None
@@ -99,10 +99,11 @@ class World:
 
     def move_contact(self, relay: SimRelay) -> None:
         line, now = relay.line, self.now()
-        carried = self._current_through(line, now)
+        carried = self._current_through(line, now) if self.switched else 0.0
         relay.contact = relay.coil
         self.refresh(line)
-        self.switched(line, max(carried, self._current_through(line, now + 10 * self.settings.rise_time)))
+        if self.switched:
+            self.switched(line, max(carried, self._current_through(line, now + 10 * self.settings.rise_time)))
 
     def is_welded(self, line: Line) -> bool:
         return any(
