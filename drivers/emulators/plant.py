@@ -67,8 +67,8 @@ class _MemberRelay:
 
     def _settle(self) -> None:
         if self._terminals.connected != self._coil:
-            live = max((max(drive.high, -drive.low) for drive in self._terminals.drives), default=0.0)
-            self._plant.world.switched(self._line, live)
+            if switched := self._plant.world.switched:
+                switched(self._line, max((max(d.high, -d.low) for d in self._terminals.drives), default=0.0))
             self._terminals.connected = self._coil
             self._plant.combine(self._terminals.source)
 
