@@ -79,11 +79,11 @@ def warn(message: object) -> None:
     print(printable(str(message)), file=sys.stderr)
 
 
-def finish(results: Results, complete: bool = True) -> None:
+def finish(results: Results) -> None:
     """Exit 1 tells a script that the results which it was given are not all there should be."""
     for problem in results.problems:
         warn(problem)
-    if results.problems or not complete:
+    if results.problems:
         raise typer.Exit(1)
 
 

@@ -1,0 +1,196 @@
+"""From the measurements of many records to one history a cell."""
+
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+
+from analysis.life.health import Health, assess
+from analysis.measurement import UNITS, Measurement, Quantity
+from analysis.record import Record
+from analysis.series import Series, choose_series, conditions_of, describe, rank
+from analysis.trace import Context
+from config.end_of_life import EndOfLife
+
+NOT_MEASURED = "not measured"
+MARKS = {
+    "repeated": "this checkpoint was interrupted and taken again, so the cell had rested for longer",
+    "interrupted": "this checkpoint was interrupted and has not been taken again",
+    "after-outage": "aging was interrupted before this checkpoint; a rested cell looks younger",
+}
+
+
+@dataclass(frozen=True)
+class Point:
+    """A checkpoint of a cell, or a cycle of a loose file."""
+
+    values: Mapping[Quantity, Measurement]
+    """The headline values."""
+    reasons: Mapping[Quantity, str]
+    """Why each of the others is missing."""
+    checkpoint: int | None = None
+    stress_hours: float | None = None
+    cycle: int | None = None
+    marks: tuple[str, ...] = ()
+    """Keys of MARKS."""
+    health: Health | None = None
+    leakage_bound: float | None = None
+    """Where the leakage is missing because it is less than this."""
+
+    def value(self, quantity: Quantity) -> float | None:
+        return self.values[quantity].value if quantity in self.values else None
+
+
+@dataclass(frozen=True)
+class History:
+    """A cell against stress time, or a loose file against its cycles."""
+
+    name: str
+    """The cell's id, or the file's source."""
+    context: Context
+    """Of its first record: ratings, aging temperature and voltage, whether it is simulated."""
+    points: tuple[Point, ...]
+    methods: Mapping[Quantity, str] = field(default_factory=dict)
+    conditions: Mapping[Quantity, str] = field(default_factory=dict)
+    """In words, as in `at 10 A, at 25 °C`."""
+    aging_leakage: tuple[Measurement, ...] = ()
+    """Leakage at stress, in order of `stress_hours`. It is never mixed with that of the checkpoints."""
+
+
+def is_aged(context: Context) -> bool:
+    """Whether a record has a place in a cell's history."""
+    return context.cell is not None and context.stress_hours is not None
+
+
+def cell_histories(records: Sequence[Record], end_of_life: EndOfLife) -> tuple[History, ...]:
+    by_cell: dict[str, list[Record]] = defaultdict(list)
+    for record in records:
+        if is_aged(record.context):
+            by_cell[str(record.context.cell)].append(record)
+    return tuple(_cell_history(cell, own, end_of_life) for cell, own in by_cell.items())
+
+
+def file_history(record: Record) -> History:
+    """One method a quantity, and a point a cycle. Cycles may differ in current: each value has its own."""
+    usable = [m for m in record.measurements if m.value is not None and not m.context.interrupted]
+    best = {
+        quantity: min(methods, key=rank)
+        for quantity in UNITS
+        if (methods := [m.method for m in usable if m.quantity == quantity])
+    }
+    cycles: dict[int | None, dict[Quantity, Measurement]] = defaultdict(dict)
+    for m in usable:
+        if m.method == best[m.quantity]:
+            cycles[m.details.get("cycle")][m.quantity] = m
+    if len(cycles.keys() - {None}) <= 1:
+        cycles = {None: {quantity: m for values in cycles.values() for quantity, m in values.items()}}
+    points = []
+    for cycle in sorted(cycles, key=lambda cycle: cycle or 0):
+        tried = [m for m in record.measurements if cycle is None or m.details.get("cycle") == cycle]
+        missing = (quantity for quantity in UNITS if quantity not in cycles[cycle])
+        reasons = {q: _why_missing([m for m in tried if m.quantity == q], best.get(q)) for q in missing}
+        bound = _bound(tried) if "leakage" in reasons else None
+        points.append(Point(cycles[cycle], reasons, cycle=cycle, leakage_bound=bound))
+    return History(record.context.source, record.context, tuple(points), best)
+
+
+def with_values(history: History, swapped: Mapping[int, Measurement]) -> History:
+    """The history with each value replaced by the one that `swapped` holds for its id()."""
+    points = (
+        replace(point, values={quantity: swapped[id(m)] for quantity, m in point.values.items()})
+        for point in history.points
+    )
+    return replace(history, points=tuple(points))
+
+
+def _cell_history(cell: str, records: list[Record], end_of_life: EndOfLife) -> History:
+    aging = [record for record in records if record.context.kind == "aging"]
+    checkpoints = _checkpoints([record for record in records if record.context.kind != "aging"])
+    measured = {
+        quantity: [[m for r in runs for m in r.measurements if m.quantity == quantity] for runs in checkpoints]
+        for quantity in UNITS
+    }
+    chosen = {
+        quantity: series
+        for quantity, places in measured.items()
+        if (series := choose_series([[m for m in place if not m.context.interrupted] for place in places]))
+    }
+    points = []
+    for place, runs in enumerate(checkpoints):
+        context = next((run for run in runs if not run.context.interrupted), runs[-1]).context
+        values = {q: series.values[place] for q, series in chosen.items() if place in series.values}
+        reasons = {q: _why_absent(measured[q][place], chosen.get(q)) for q in UNITS if q not in values}
+        number = place if context.checkpoint is None else context.checkpoint
+        bound = _bound(measured["leakage"][place]) if "leakage" in reasons else None
+        marks = _marks(runs, aging)
+        points.append(Point(values, reasons, number, context.stress_hours, marks=marks, leakage_bound=bound))
+    first = _with_stress(records)
+    health = assess([(p.stress_hours or 0.0, p.values) for p in points], first, end_of_life)
+    leakage = [m for r in aging for m in r.measurements if m.quantity == "leakage" and m.value is not None]
+    leakage_method = min((m.method for m in leakage), key=rank, default=None)
+    return History(
+        cell,
+        first,
+        tuple(replace(point, health=state) for point, state in zip(points, health, strict=True)),
+        {quantity: series.method for quantity, series in chosen.items()},
+        {quantity: describe(series.conditions) for quantity, series in chosen.items()},
+        tuple(sorted((m for m in leakage if m.method == leakage_method), key=lambda m: m.stress_hours or 0)),
+    )
+
+
+def _with_stress(records: list[Record]) -> Context:
+    """The first record's context. A new cell's row of a manifest may name no stress, or the room's."""
+    oldest = sorted(records, key=lambda record: -(record.context.stress_hours or 0))
+    temperatures = (r.context.aging_temperature for r in oldest if r.context.aging_temperature is not None)
+    voltages = (r.context.aging_voltage for r in oldest if r.context.aging_voltage is not None)
+    return replace(records[0].context, aging_temperature=next(temperatures, None), aging_voltage=next(voltages, None))
+
+
+def _checkpoints(records: list[Record]) -> list[list[Record]]:
+    """Runs are grouped by their checkpoint's number, other files by their hours."""
+    groups: dict[tuple[str, float | None], list[Record]] = defaultdict(list)
+    for record in records:
+        number, hours = record.context.checkpoint, record.context.stress_hours
+        groups[("hours", hours) if number is None else ("number", number)].append(record)
+    return sorted(groups.values(), key=lambda g: (g[-1].context.stress_hours, g[-1].context.checkpoint or 0))
+
+
+def _marks(runs: list[Record], aging: list[Record]) -> tuple[str, ...]:
+    cut = [run.context.interrupted for run in runs]
+    number = runs[0].context.checkpoint
+    before = [run for run in aging if number is not None and run.context.checkpoint == number - 1]
+    applies = {
+        "repeated": any(cut) and not all(cut),
+        "interrupted": all(cut),
+        "after-outage": any(run.context.interrupted for run in before),
+    }
+    return tuple(mark for mark in MARKS if applies[mark])
+
+
+def _bound(tried: list[Measurement]) -> float | None:
+    bounds = [m for m in tried if "upper_bound" in m.details and not m.context.interrupted]
+    return min(reversed(bounds), key=lambda m: rank(m.method)).details["upper_bound"] if bounds else None
+
+
+def _why_absent(tried: list[Measurement], series: Series | None) -> str:
+    if series is not None:
+        for m in tried:
+            if m.method == series.method and m.value is not None and not m.context.interrupted:
+                differing = series.differences(m)
+                here, usual = (
+                    describe({name: conditions[name] for name in differing})
+                    for conditions in (conditions_of(m), series.conditions)
+                )
+                return f"measured {here}, but the history {usual}"
+    return _why_missing(tried, series.method if series else None)
+
+
+def _why_missing(tried: list[Measurement], method: str | None) -> str:
+    complete = [m for m in tried if not m.context.interrupted]
+    if tried and not complete:
+        return "the run was interrupted"
+    refusals = sorted((m for m in complete if m.reason and method in (None, m.method)), key=lambda m: rank(m.method))
+    if refusals:
+        return f"{refusals[0].method}: {refusals[0].reason}"
+    if complete:
+        return f"measured by {complete[0].method}, but the history by {method}"
+    return NOT_MEASURED

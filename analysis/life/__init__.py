@@ -1,0 +1,1 @@
+"""Health, fade paths and lifetime forecasts."""

@@ -1,0 +1,251 @@
+"""How long cells like these last at the conditions of use."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from analysis.history import History
+from analysis.life.cautions import cautions, mixtures
+from analysis.life.cell import CellForecast, forecast_cell
+from analysis.life.health import Criterion
+from analysis.life.regression import B10, MEDIAN, Distribution
+from analysis.life.shared import LINEAR, SQUARE_ROOT, Mask, Population, describe_shape
+from analysis.life.stresses import (
+    TEMPERATURE,
+    VOLTAGE,
+    Stress,
+    Term,
+    Unsupported,
+    Use,
+    at_the_only_level,
+    comparable,
+    terms_of,
+)
+from analysis.life.study import Study
+from analysis.trace import Array
+from config.end_of_life import EndOfLife
+from config.errors import InputError, suggest
+
+_WIDEST = 1e6
+"""The ratio of the bounds beyond which a median says nothing."""
+
+
+@dataclass(frozen=True)
+class Question:
+    """The conditions of use, and what is assumed. The acceleration constants are fitted unless given."""
+
+    mission: tuple[Use, ...] = (Use(),)
+    activation_energy: float | None = None
+    volts_per_halving: float | None = None
+    distribution: Distribution = "lognormal"
+
+    def __post_init__(self) -> None:
+        if self.distribution not in MEDIAN:
+            raise InputError(f"unknown distribution '{self.distribution}'; {suggest(self.distribution, MEDIAN)}")
+        if self.activation_energy is not None and not 0 < self.activation_energy <= 5:
+            raise InputError("an assumed activation energy lies above 0 eV and up to 5 eV")
+        if self.volts_per_halving is not None and not self.volts_per_halving >= 0.001:
+            raise InputError("the assumed volts per halving are at least 1 mV")
+        if not self.mission or not all(use.share > 0 for use in self.mission):
+            raise InputError("each part of a mission has a share above zero")
+        for use in self.mission:
+            if not -100 <= (use.temperature or 0) <= 300 or not 0 <= (use.voltage or 0) <= 2000:
+                raise InputError("the conditions of use lie within -100 to 300 °C and 0 to 2000 V")
+
+
+@dataclass(frozen=True)
+class Life:
+    """Of the population at the conditions of use. All bounds are two-sided at 95 %."""
+
+    median_hours: float
+    low_hours: float
+    high_hours: float
+    b10_hours: float
+    """By which a tenth of the cells have reached their end of life."""
+    b10_low_hours: float
+    b10_high_hours: float
+    activation_energy_ev: float | None
+    activation_energy_bounds: tuple[float, float] | None
+    volts_per_halving: float | None
+    volts_per_halving_bounds: tuple[float, float | None] | None
+    """Without an upper one where the voltage may have no effect."""
+    assumed: tuple[str, ...]
+    """The names of the constants that were supplied rather than fitted."""
+    temperature: float | None
+    voltage: float | None
+    mission: bool
+    """Whether it is for several conditions in turn; temperature and voltage are then None."""
+    distribution: Distribution
+    sigma: float
+    """The scale of log life; a Weibull's shape is its inverse."""
+    log_likelihood: float
+    cells: int
+    censored: int
+    extrapolation: float
+    """The median over the longest test."""
+    shapes: dict[Criterion, str]
+    median_hours_if: dict[str, float]
+    """What the median would be with a linear and with a square-root path."""
+
+
+@dataclass(frozen=True)
+class Arrhenius:
+    """Each cell's life, moved to the voltage of the forecast, and the median with its band."""
+
+    cells: tuple[str, ...]
+    temperature: Array
+    hours: Array
+    censored: Mask
+    voltage: float | None
+    line_temperature: Array
+    line_hours: Array
+    line_low: Array
+    line_high: Array
+
+
+@dataclass(frozen=True)
+class Forecast:
+    """Each cell's end of life, and the population's where the cells support one; else the reason."""
+
+    cells: tuple[CellForecast, ...]
+    life: Life | None = None
+    reason: str | None = None
+    notes: tuple[str, ...] = ()
+    hours_at_use: dict[str, float] = field(default_factory=dict)
+    """Each cell's end of life carried to the conditions of use, where that takes only assumed constants."""
+    arrhenius: Arrhenius | None = field(default=None, repr=False, compare=False)
+
+
+def forecast(histories: Sequence[History], end_of_life: EndOfLife, question: Question | None = None) -> Forecast:
+    question = question or Question()
+    mission, volts = question.mission, question.volts_per_halving
+    result = Forecast(tuple(forecast_cell(history, end_of_life) for history in histories))
+    slopes = {TEMPERATURE: question.activation_energy, VOLTAGE: volts and 1 / volts}
+    shares = np.array([use.share for use in mission]) / sum(use.share for use in mission)
+    notes: list[str] = []
+    try:
+        cells = _usable(histories, result.cells, slopes, notes)
+        terms = terms_of(cells, mission, slopes)
+        notes += mixtures(cells, terms)
+        result = replace(result, hours_at_use=_at_use(cells, result.cells, terms, shares))
+        study = Study(Population.of(cells), terms, question.distribution)
+        life = _life(study, shares)
+        notes += cautions(study, life.extrapolation)
+        result = replace(result, life=life, arrhenius=_arrhenius(study, cells))
+    except Unsupported as refusal:
+        result = replace(result, reason=str(refusal))
+    return replace(result, notes=tuple(notes))
+
+
+def _usable(
+    histories: Sequence[History],
+    each: Sequence[CellForecast],
+    slopes: dict[Stress, float | None],
+    notes: list[str],
+) -> list[History]:
+    aged = [cell.tested_hours > 0 and cell.end_of_life_hours != 0 for cell in each]
+    if not any(aged):
+        raise Unsupported("no cell was within its limits at the start and measured again after aging")
+    if left_out := [cell.cell for cell, is_aged in zip(each, aged, strict=True) if not is_aged]:
+        notes.append(f"Left out as not yet aged, or past a limit from the start: {', '.join(left_out)}.")
+    cells = comparable([history for history, is_aged in zip(histories, aged, strict=True) if is_aged], notes)
+    return at_the_only_level(cells, Study(Population.of(cells), (), "lognormal").lives[1], slopes, notes)
+
+
+def _under_mission(log_lives: Array, shares: Array) -> Array:
+    """Damage adds up: the rate of aging is the mean of the rates in the parts."""
+    combined: Array = -np.logaddexp.reduce(np.log(shares) - log_lives, axis=-1)
+    return combined
+
+
+def _at_use(
+    cells: Sequence[History], each: Sequence[CellForecast], terms: Sequence[Term], shares: Array
+) -> dict[str, float]:
+    if any(term.slope is None for term in terms) or not any(term.slope for term in terms):
+        return {}
+    gains = [t.slope * (t.column(t.targets) - t.column(t.levels)[:, None]) for t in terms if t.slope]
+    factors = np.exp(np.minimum(_under_mission(np.sum(gains, axis=0), shares), 100))
+    hours = {cell.cell: cell.end_of_life_hours for cell in each}
+    carried = zip((history.name for history in cells), factors.tolist(), strict=True)
+    return {name: life * factor for name, factor in carried if (life := hours[name]) is not None}
+
+
+def _life(study: Study, shares: Array) -> Life:
+    targets = {term.stress: term.targets for term in study.terms}
+
+    def log_life(parameters: Array, quantile: float = MEDIAN[study.distribution]) -> Array:
+        return _under_mission(study.location(parameters, targets), shares) + quantile * parameters[:, -1]
+
+    logs = [*study.interval(log_life), *study.interval(lambda p: log_life(p, B10[study.distribution]))]
+    if not (logs[2] - logs[1] < math.log(_WIDEST) and np.abs(logs).max() < 100):
+        raise Unsupported(
+            "the cells are too few, too scattered or too far from these conditions: "
+            "the bounds of the median would be more than a million times apart"
+        )
+    median, low, high, b10, b10_low, b10_high = np.exp(logs).tolist()
+    energy, energy_bounds = _slope(study, TEMPERATURE)
+    halvings, halving_bounds = _slope(study, VOLTAGE)
+    volts = 1 / halvings if halvings and halvings > 0 else None
+    volt_bounds = None
+    if volts and halving_bounds:
+        volt_bounds = 1 / halving_bounds[1], 1 / halving_bounds[0] if halving_bounds[0] > 0 else None
+    names = {TEMPERATURE: "activation_energy_ev", VOLTAGE: "volts_per_halving"}
+    at = {stress: float(levels[0]) for stress, levels in targets.items() if len(levels) == 1}
+    ends = study.lives[1]
+    return Life(
+        median,
+        low,
+        high,
+        b10,
+        b10_low,
+        b10_high,
+        energy,
+        energy_bounds,
+        volts,
+        volt_bounds,
+        assumed=tuple(names[term.stress] for term in study.terms if term.slope),
+        temperature=at.get(TEMPERATURE),
+        voltage=at.get(VOLTAGE),
+        mission=len(shares) > 1,
+        distribution=study.distribution,
+        sigma=float(study.best.parameters[0, -1]),
+        log_likelihood=float(study.best.log_likelihood[0]),
+        cells=len(ends),
+        censored=int((~ends).sum()),
+        extrapolation=median / float(study.population.tested.max()),
+        shapes={criterion: describe_shape(int(shape[0])) for criterion, shape in study.shapes.items()},
+        median_hours_if={
+            name: math.exp(min(other, 100))
+            for name, shape in (("linear", LINEAR), ("square-root", SQUARE_ROOT))
+            for other in log_life(study.refit(dict.fromkeys(study.shapes, np.array([shape]))).parameters)
+        },
+    )
+
+
+def _slope(study: Study, stress: Stress) -> tuple[float | None, tuple[float, float] | None]:
+    term = next((term for term in study.terms if term.stress is stress), None)
+    if term is None or term.slope is not None:
+        return (term.slope or None) if term else None, None
+    slope, low, high = study.interval(lambda parameters: study.slope(parameters, stress))
+    return float(slope), (float(low), float(high))
+
+
+def _arrhenius(study: Study, cells: Sequence[History]) -> Arrhenius | None:
+    heat = next((term for term in study.fitted if term.stress is TEMPERATURE), None)
+    if heat is None:
+        return None
+    hours, ends = study.lives
+    span = np.concatenate([heat.levels, heat.targets])
+    line = {TEMPERATURE: np.linspace(span.min(), span.max(), 30)}
+    voltage = None
+    for term in study.terms:
+        if term.stress is VOLTAGE:
+            line[VOLTAGE], voltage = term.targets[:1], float(term.targets[0])
+            gain = term.column(term.targets[:1]) - term.column(term.levels)
+            hours = hours * np.exp(study.slope(study.best.parameters, VOLTAGE) * gain)
+    logs = study.interval(lambda p: study.location(p, line) + MEDIAN[study.distribution] * p[:, -1:])
+    median, low, high = np.exp(np.minimum(logs, 100))
+    names = tuple(history.name for history in cells)
+    return Arrhenius(names, heat.levels, hours, ~ends, voltage, line[TEMPERATURE], median, low, high)

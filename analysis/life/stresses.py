@@ -1,0 +1,141 @@
+"""Which stresses a study can be fitted for, and the conditions of use that it can speak of."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from analysis.history import History
+from analysis.trace import Array
+
+BOLTZMANN = 8.617333262e-5
+"""In eV/K."""
+_CONFOUNDED = 0.95
+"""The correlation of temperature and voltage above which their effects are not told apart."""
+
+
+class Unsupported(Exception):
+    """The cells cannot support a forecast of life. The message says why."""
+
+
+@dataclass(frozen=True)
+class Use:
+    """A part of a mission. None stands for the mildest level that was tested."""
+
+    temperature: float | None = None
+    voltage: float | None = None
+    share: float = 1.0
+
+
+@dataclass(frozen=True)
+class Stress:
+    """Log life is linear in `scale(level)`: Arrhenius in temperature, exponential in voltage."""
+
+    name: str
+    unit: str
+    constant: str
+    same_within: float
+    scale: Callable[[Array], Array]
+
+    def level(self, history: History) -> float | None:
+        level: float | None = getattr(history.context, f"aging_{self.name}")
+        return level
+
+    def show(self, level: float) -> str:
+        return f"{level:.4g} {self.unit}"
+
+
+# The slopes are the activation energy in eV, and halvings per volt.
+TEMPERATURE = Stress("temperature", "°C", "--activation-energy", 2.0, lambda t: 1 / (BOLTZMANN * (t + 273.15)))
+VOLTAGE = Stress("voltage", "V", "--volts-per-halving", 0.025, lambda u: -math.log(2) * u)
+STRESSES = (TEMPERATURE, VOLTAGE)
+
+
+@dataclass(frozen=True)
+class Term:
+    """A stress in the model of life."""
+
+    stress: Stress
+    levels: Array
+    """Of each cell."""
+    targets: Array
+    """Of each part of the mission."""
+    slope: float | None
+    """Assumed; 0 where only one level is spoken of; None where it is to be fitted."""
+
+    def column(self, levels: Array) -> Array:
+        centred: Array = self.stress.scale(levels) - self.stress.scale(self.levels).mean()
+        return centred
+
+
+def comparable(histories: Sequence[History], notes: list[str]) -> list[History]:
+    """Leaves out the cells whose stress is not known where that of others is."""
+    kept = list(histories)
+    for stress in STRESSES:
+        unknown = [history.name for history in kept if stress.level(history) is None]
+        if 0 < len(unknown) < len(kept):
+            notes.append(f"Left out for want of an aging {stress.name}: {', '.join(unknown)}.")
+            kept = [history for history in kept if stress.level(history) is not None]
+    return kept
+
+
+def at_the_only_level(
+    histories: Sequence[History],
+    ends: NDArray[np.bool_],
+    slopes: dict[Stress, float | None],
+    notes: list[str],
+) -> list[History]:
+    """Where all cells that have a life share a level, the others fix no slope, and are left out."""
+    kept = np.ones(len(histories), dtype=bool)
+    for stress in STRESSES:
+        levels = np.array([stress.level(history) for history in histories], dtype=float)
+        if slopes[stress] is None and ends.any() and np.ptp(levels[ends]) <= stress.same_within:
+            others = np.abs(levels - levels[ends].mean()) > stress.same_within
+            if others.any():
+                notes.append(
+                    f"Only cells at {stress.show(levels[ends].mean())} wear measurably, so the "
+                    f"{others.sum()} at another {stress.name} are left out."
+                )
+            kept &= ~others
+    return [history for history, keep in zip(histories, kept, strict=True) if keep]
+
+
+def terms_of(histories: Sequence[History], mission: Sequence[Use], slopes: dict[Stress, float | None]) -> list[Term]:
+    terms = []
+    for stress in STRESSES:
+        asked = [getattr(use, stress.name) for use in mission]
+        if stress.level(histories[0]) is None:
+            if any(level is not None for level in asked):
+                raise Unsupported(
+                    f"the {stress.name} that the cells were aged at is not known, so their life cannot be "
+                    f"carried to another; give it in a {stress.name} column of the table or manifest"
+                )
+            continue
+        levels = np.array([stress.level(history) for history in histories], dtype=float)
+        targets = np.array([levels.min() if level is None else level for level in asked])
+        slope = slopes[stress]
+        if slope is None and np.ptp(levels) <= stress.same_within:
+            if np.abs(targets - levels.mean()).max() > stress.same_within:
+                raise Unsupported(
+                    f"the cells with a life were all aged at one {stress.name}, "
+                    f"{stress.show(levels.mean())}, so its effect cannot be fitted; "
+                    f"age cells at another, or assume it with {stress.constant}"
+                )
+            slope = 0.0
+        terms.append(Term(stress, levels, targets, slope))
+    return terms
+
+
+def require_independent(fitted: Sequence[Term], ends: NDArray[np.bool_]) -> None:
+    if len(fitted) == 2 and abs(np.corrcoef([term.levels[ends] for term in fitted])[0, 1]) > _CONFOUNDED:
+        raise Unsupported(
+            "temperature and voltage are confounded: among the cells with a life they were varied together, "
+            "so their effects cannot be told apart; age cells where only one of them differs, "
+            f"or assume one with {TEMPERATURE.constant} or {VOLTAGE.constant}"
+        )
+
+
+def count_levels(term: Term, ends: NDArray[np.bool_]) -> int:
+    return 1 + int((np.diff(np.sort(term.levels[ends])) > term.stress.same_within).sum())

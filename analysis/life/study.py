@@ -1,0 +1,119 @@
+"""The fit of life against stress over many cells, and the uncertainty of whatever is computed from it."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from analysis.life.health import Criterion
+from analysis.life.paths import student_t
+from analysis.life.regression import Distribution, Regression, regress
+from analysis.life.shared import Indices, Mask, Population
+from analysis.life.stresses import Stress, Term, Unsupported, require_independent
+from analysis.trace import Array
+
+RESAMPLES = 600
+Estimator = Callable[[Array], Array]
+"""From rows of parameters (intercept, fitted slopes, scatter) to one result, or a row of them, for each."""
+
+
+@dataclass(frozen=True)
+class Study:
+    """Cells, the stresses that they were aged at, and the kind of scatter that their lives have."""
+
+    population: Population
+    terms: Sequence[Term]
+    distribution: Distribution
+
+    @cached_property
+    def fitted(self) -> list[Term]:
+        return [term for term in self.terms if term.slope is None]
+
+    @cached_property
+    def shapes(self) -> dict[Criterion, Indices]:
+        return self.population.best_shapes(self._even)
+
+    @cached_property
+    def lives(self) -> tuple[Array, Mask]:
+        hours, ends = self.population.lives(self.shapes)
+        return hours[0], ends[0]
+
+    @cached_property
+    def freedom(self) -> int:
+        return int(self.lives[1].sum()) - 1 - len(self.fitted)
+
+    @cached_property
+    def best(self) -> Regression:
+        ends = self.lives[1]
+        if not ends.any():
+            raise Unsupported("no cell has reached its limit or shows a trend that leads to it")
+        require_independent(self.fitted, ends)
+        if self.freedom < 1:
+            what = " and ".join(["the scatter between cells", *(f"the effect of {t.stress.name}" for t in self.fitted)])
+            raise Unsupported(f"{what} can only be had from {2 + len(self.fitted)} cells with a life, not {ends.sum()}")
+        return self.refit(self.shapes)
+
+    def refit(
+        self, shapes: dict[Criterion, Indices], weights: Array | None = None, extra: Array | None = None
+    ) -> Regression:
+        """With other shapes, weights or one more column. Rows whose lives fix no fit are dropped."""
+        hours, ends = self.population.lives(shapes)
+        columns = [self._even[0], *(term.column(term.levels) for term in self.fitted)]
+        design = np.column_stack(columns if extra is None else [*columns, extra])
+        fixed = np.linalg.matrix_rank(ends[..., None] * design) == design.shape[1]
+        offset = sum((term.slope * term.column(term.levels) for term in self.terms if term.slope), 0.0)
+        weights = np.ones_like(hours) if weights is None else weights
+        return regress(design, hours[fixed], ends[fixed], weights[fixed], self.distribution, offset)
+
+    def slope(self, parameters: Array, stress: Stress) -> Array:
+        term = next(term for term in self.terms if term.stress is stress)
+        if term.slope is not None:
+            return np.full(len(parameters), term.slope)
+        return parameters[:, 1 + [term.stress for term in self.fitted].index(stress)]
+
+    def location(self, parameters: Array, levels: dict[Stress, Array]) -> Array:
+        """Of the log life, for each row of parameters and each set of levels."""
+        effects = (self.slope(parameters, t.stress)[:, None] * t.column(levels[t.stress]) for t in self.terms)
+        return sum(effects, parameters[:, :1])
+
+    def interval(self, estimator: Estimator) -> tuple[Array, Array, Array]:
+        """The estimate and its 95 % bounds.
+
+        The variance is that over resamples of whole cells, each with its own shape, lives and regression.
+        A few cells resample too narrowly, so it is never less than the likelihoods of both stages say.
+        """
+        parameters = self.best.parameters
+        variances, axes = np.linalg.eigh(self.best.covariance[0])
+        errors = (axes * np.sqrt(np.maximum(variances, 0))).T
+        by_likelihood = (((estimator(parameters + errors) - estimator(parameters - errors)) / 2) ** 2).sum(axis=0)
+        for pair in self._other_shapes:
+            by_likelihood = by_likelihood + estimator(pair).var(axis=0)
+        variance = np.maximum(estimator(self._resampled).var(axis=0), by_likelihood)
+        margin = student_t(self.freedom) * np.sqrt(variance * self.lives[1].sum() / self.freedom)
+        estimate = estimator(parameters)[0]
+        return estimate, estimate - margin, estimate + margin
+
+    @cached_property
+    def _even(self) -> Array:
+        return np.ones((1, len(self.population.tested)))
+
+    @cached_property
+    def _other_shapes(self) -> list[Array]:
+        """For each quantity, the fits with its shape one standard error to either side."""
+        pairs = []
+        for criterion, path in self.population.paths.items():
+            shapes = {other: shape.repeat(2) for other, shape in self.shapes.items()}
+            shapes[criterion] = np.array(path.shapes_one_error_from(int(self.shapes[criterion][0])))
+            pairs.append(np.vstack([self.refit(shapes).parameters, self.best.parameters])[:2])
+        return pairs
+
+    @cached_property
+    def _resampled(self) -> Array:
+        # Random weights, not draws with replacement: no resample loses a stress level or all of its failures.
+        cells = len(self.population.tested)
+        weights = cells * np.random.default_rng(0).dirichlet(np.ones(cells), RESAMPLES)
+        parameters = self.refit(self.population.best_shapes(weights), weights).parameters
+        if len(parameters) < 0.975 * RESAMPLES:
+            raise Unsupported("the life has no upper bound yet: paths that never reach the limit fit nearly as well")
+        return parameters

@@ -1,0 +1,96 @@
+"""Finding and reading the columns of a small table that a person typed."""
+
+import re
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from analysis.readers import manifest
+from analysis.readers.labels import fold, known_unit
+from analysis.readers.table import Column, Table
+from config import units
+from config.units import Dimension
+
+
+@dataclass(frozen=True)
+class Heading:
+    """What a column may be called, and its unit where it names none."""
+
+    what: str
+    pattern: str
+    dimension: Dimension | None = None
+    unit: str | None = None
+
+
+HOURS = Heading(
+    "stress time",
+    f"{manifest.HOURS}|(elapsed|endurance|aged)( time| hours)?|alterung(szeit|sdauer)?|weeks?",
+    units.DURATION,
+    "h",
+)
+TEMPERATURE = Heading("temperature", f"{manifest.TEMPERATURE}|t", units.TEMPERATURE, "°C")
+VOLTAGE = Heading("voltage", manifest.VOLTAGE, units.VOLTAGE, "V")
+
+_NOT_THE_VALUE = re.compile(
+    r"\b(uncertainty|error|err|std|sd|sigma|rated|nominal|initial|limit|min|max|delta|change|loss|rise|eld|bound"
+    r"|measure\w*|room|hold|rest|d[cr]|[cr]0)\b|δ"
+)
+_TOLD_BY_UNIT = (units.DURATION, units.TEMPERATURE, units.VOLTAGE, units.CAPACITANCE, units.RESISTANCE)
+
+
+@dataclass
+class TypedTable:
+    """A table, and the notes on what had to be assumed of it."""
+
+    table: Table
+    notes: list[str] = field(default_factory=list)
+
+    def candidates(self, heading: Heading) -> list[Column]:
+        """By name, or else by unit."""
+        matches = re.compile(heading.pattern).fullmatch
+        filled = [column for column in self.table.columns if column.cells.count()]
+        named = [c for c in filled if (matches(c.key) or matches(fold(c.label))) and _may_be(c, heading)]
+        if named or heading.dimension not in _TOLD_BY_UNIT:
+            return named
+        return [c for c in filled if _dimension(c) is heading.dimension and not _NOT_THE_VALUE.search(fold(c.label))]
+
+    def find(self, heading: Heading) -> Column | None:
+        found = self.candidates(heading)
+        if len(found) > 1:
+            labels = " or ".join(repr(column.label) for column in found)
+            raise self.table.error(
+                f"the {heading.what} could be {labels}; keep one such column, and tell rows apart by a cell or a "
+                "method column"
+            )
+        return found[0] if found else None
+
+    def values(self, heading: Heading) -> list[float | None]:
+        """In SI."""
+        if (column := self.find(heading)) is None:
+            return [None] * len(self.table)
+        assert heading.dimension is not None
+        if column.unit is None and column.cells.cast(str).str.contains(r"\d$").any():
+            self.notes.append(f"{heading.what}: column {column.label!r}, taken to be in {heading.unit}")
+        elif not any(re.fullmatch(heading.pattern, name) for name in (column.key, fold(column.label))):
+            self.notes.append(f"{heading.what}: column {column.label!r}")
+        values = self.table.quantities(column, heading.dimension, heading.unit)
+        return [None if np.isnan(value) else float(value) for value in values]
+
+    def texts(self, heading: Heading) -> list[str]:
+        column = self.find(heading)
+        return self.table.texts(column) if column else [""] * len(self.table)
+
+
+def _dimension(column: Column) -> Dimension | None:
+    known = known_unit(column.unit) if column.unit else None
+    if known and known[0] == "F" and re.fullmatch(TEMPERATURE.pattern, column.key):
+        return units.TEMPERATURE
+    return known[1] if known else None
+
+
+def _may_be(column: Column, heading: Heading) -> bool:
+    """Only its unit, or else its case, tells a time t from a temperature T."""
+    if column.key != "t":
+        return True
+    by_case = units.TEMPERATURE if column.name == "T" else units.DURATION
+    return (_dimension(column) or by_case) is heading.dimension

@@ -1,0 +1,80 @@
+"""Everything that is derived from a set of records."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from importlib.metadata import version
+from pathlib import Path
+
+from analysis.history import History, cell_histories, file_history, is_aged, with_values
+from analysis.life.cell import CellForecast, forecast_cell
+from analysis.measurement import Measurement
+from analysis.record import Record
+from analysis.settings import Settings
+from config.end_of_life import EndOfLife
+from config.errors import Problem
+
+
+@dataclass(frozen=True)
+class Results:
+    """The measurements of every record, the histories made of them, and how they were obtained."""
+
+    records: tuple[Record, ...]
+    histories: tuple[History, ...]
+    """Of the cells whose age is known, with their health."""
+    files: tuple[History, ...]
+    """Of all other records: one point, or one a cycle."""
+    settings: Settings
+    end_of_life: EndOfLife
+    methods: tuple[str, ...] | None = None
+    """Those asked for. None is all that fit."""
+    problems: tuple[Problem, ...] = ()
+    """The files that could not be read."""
+    notes: tuple[str, ...] = ()
+    """About the analysis as a whole. What a reader inferred is in its record's context."""
+    name: str = ""
+    """Of the campaigns or files."""
+    paths: Mapping[str, Path] = field(default_factory=dict)
+    """Where the file of each record's `context.source` is."""
+
+    @classmethod
+    def derive(cls, records: Sequence[Record], settings: Settings, end_of_life: EndOfLife) -> "Results":
+        """Chooses the headline values and assesses each cell's health."""
+        cells = cell_histories(records, end_of_life)
+        files = [file_history(record) for record in records if not is_aged(record.context)]
+        shown = (m for history in (*cells, *files) for point in history.points for m in point.values.values())
+        headlines = {id(m): replace(m, headline=True) for m in shown}
+        return cls(
+            tuple(
+                replace(record, measurements=tuple(headlines.get(id(m), m) for m in record.measurements))
+                for record in records
+            ),
+            tuple(with_values(history, headlines) for history in cells),
+            tuple(with_values(history, headlines) for history in files),
+            settings,
+            end_of_life,
+        )
+
+    @cached_property
+    def measurements(self) -> tuple[Measurement, ...]:
+        """Those that have a value."""
+        return tuple(m for record in self.records for m in record.measurements if m.value is not None)
+
+    @cached_property
+    def missing(self) -> tuple[Measurement, ...]:
+        """Those that have only a reason."""
+        return tuple(m for record in self.records for m in record.measurements if m.value is None)
+
+    @cached_property
+    def cell_forecasts(self) -> tuple[CellForecast, ...]:
+        """One for each of `histories`, at the stress that the cell was aged at."""
+        return tuple(forecast_cell(history, self.end_of_life) for history in self.histories)
+
+    @property
+    def simulated(self) -> bool:
+        return any(record.context.simulated for record in self.records)
+
+    @property
+    def version(self) -> str:
+        """Of the software that did this analysis."""
+        return version("capbench")

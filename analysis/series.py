@@ -1,0 +1,142 @@
+"""Which of a cell's many values can be compared with one another, and which of those its history shows."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+from analysis.measurement import Measurement
+from config import units
+from config.quantities import format_quantity
+
+# Best first, within each quantity. Any other method comes after these.
+PREFERENCE = (
+    "window-80-40",
+    "line-1-3s",
+    "hold-current",
+    "energy-90-70",
+    "six-step",
+    "line-90-70",
+    "line-25s",
+    "interrupt",
+    "charge-line",
+    "ripple",
+    "pore-model",
+    "rc-least-squares",
+    "eis",
+    "cv-curve",
+    "extrapolated-72h",
+    "self-discharge",
+)
+_AT_A_BIAS = ("ripple", "eis")
+
+
+@dataclass(frozen=True)
+class _Condition:
+    """Two values were taken alike if they differ by no more than the larger of the two tolerances."""
+
+    words: str
+    dimension: units.Dimension
+    relative: float = 0.0
+    absolute: float = 0.0
+
+
+_CONDITIONS = {
+    "current": _Condition("at", units.CURRENT, relative=0.05),
+    "temperature": _Condition("at", units.TEMPERATURE, absolute=5.0),
+    "voltage": _Condition("at", units.VOLTAGE, relative=0.1, absolute=0.05),
+    "frequency": _Condition("at", units.FREQUENCY, relative=0.1),
+    "hold_time": _Condition("after a hold of", units.DURATION, relative=0.1, absolute=10.0),
+}
+
+
+@dataclass
+class Series:
+    """Values of one quantity by one method under one set of conditions, by their place in the history."""
+
+    method: str
+    conditions: dict[str, Any]
+    values: dict[int, Measurement] = field(default_factory=dict)
+
+    def differences(self, measurement: Measurement) -> list[str]:
+        """The conditions in which a value does not belong here. One that is not known is no difference."""
+        return [
+            name
+            for name, value in conditions_of(measurement).items()
+            if name in self.conditions and not _alike(name, value, self.conditions[name])
+        ]
+
+
+def conditions_of(measurement: Measurement) -> dict[str, Any]:
+    """Those that a value depends on, as far as they are known."""
+    names = {"protocol", *_CONDITIONS}
+    if measurement.quantity == "leakage" or measurement.method in _AT_A_BIAS:
+        # The current is then a result, or too small to matter.
+        names.remove("current")
+    else:
+        # A discharge starts from a voltage that sinks as the ESR grows.
+        names.remove("voltage")
+    if measurement.method == "eis" and measurement.quantity == "esr":
+        # It is read where the phase crosses zero, which moves with age.
+        names.remove("frequency")
+    known = {"temperature": measurement.context.temperature}
+    known |= {name: value for name, value in measurement.details.items() if value is not None}
+    return {name: known[name] for name in ("protocol", *_CONDITIONS) if name in names and _usable(known, name)}
+
+
+def describe(conditions: dict[str, Any]) -> str:
+    """As in `at 10 A, at 25 °C, in protocol cc-cv-discharge`."""
+    words = [
+        f"{condition.words} {format_quantity(conditions[name], condition.dimension, 3)}"
+        for name, condition in _CONDITIONS.items()
+        if name in conditions
+    ]
+    if "protocol" in conditions:
+        words.append(f"in protocol {conditions['protocol']}")
+    return ", ".join(words)
+
+
+def choose_series(places: Sequence[Sequence[Measurement]]) -> Series | None:
+    """The series to show, given one quantity's values at each checkpoint. Of repeats, the last counts."""
+    found: list[Series] = []
+    for place, measurements in enumerate(places):
+        for measurement in measurements:
+            if measurement.value is None:
+                continue
+            same_method = (series for series in found if series.method == measurement.method)
+            home = next((series for series in same_method if not series.differences(measurement)), None)
+            if home is None:
+                found.append(home := Series(measurement.method, {}))
+            home.conditions = conditions_of(measurement) | home.conditions
+            home.values[place] = measurement
+    longest = max((len(series.values) for series in found), default=0)
+    protocols = [series.conditions.get("protocol") for series in found]
+
+    def merit(series: Series) -> tuple[float, ...]:
+        is_leakage = next(iter(series.values.values())).quantity == "leakage"
+        return (
+            2 * len(series.values) <= longest,
+            rank(series.method),
+            -len(series.values),
+            -series.conditions.get("hold_time", 0) if is_leakage else 0,
+            protocols.index(series.conditions.get("protocol")),
+            round(abs(series.conditions.get("temperature", 25) - 25) / 5),
+            # The higher the current, the less the bend of the curve disturbs the ESR.
+            -series.conditions.get("current", 0),
+        )
+
+    return min(found, key=merit, default=None)
+
+
+def rank(method: str) -> int:
+    return PREFERENCE.index(method) if method in PREFERENCE else len(PREFERENCE)
+
+
+def _usable(known: dict[str, Any], name: str) -> bool:
+    return bool(known.get(name)) if name == "protocol" else isinstance(known.get(name), int | float)
+
+
+def _alike(name: str, one: Any, other: Any) -> bool:
+    if name not in _CONDITIONS:
+        return bool(one == other)
+    condition = _CONDITIONS[name]
+    return bool(abs(one - other) <= max(condition.absolute, condition.relative * abs(other)))

@@ -1,0 +1,138 @@
+"""What `import bench` offers."""
+
+import os
+import warnings
+from collections.abc import Iterator, Mapping, Sequence
+from concurrent.futures import Executor
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, cast
+
+from analysis.life import forecast as lifetime
+from analysis.life.regression import Distribution
+from analysis.life.stresses import Use
+from analysis.measurement import Measurement
+from analysis.readers import ReadOptions
+from analysis.results import Results
+from analysis.trace import Spectrum, Trace
+from bench.archive import analyze, export, write_outputs
+from bench.archive.outputs import require_replaceable
+from bench.archive.sources import find_sources
+from config.errors import InputError, Problem
+
+if TYPE_CHECKING:
+    import polars as pl
+
+__all__ = ["Analysis", "Archive", "InputError", "Measurement", "ReadOptions", "Spectrum", "Trace", "Use", "open"]
+
+AnyPath = str | os.PathLike[str]
+
+
+def open(*paths: AnyPath, options: ReadOptions | None = None) -> "Archive":
+    """Campaign folders, runs, other tools' files, manifests or history tables. No samples are read yet."""
+    if not paths:
+        raise InputError("give at least one path")
+    if absent := [path for path in paths if not Path(path).exists()]:
+        raise InputError(*(Problem("there is no such file or folder", os.fspath(path)) for path in absent))
+    return Archive(tuple(map(Path, paths)), options or ReadOptions())
+
+
+@dataclass(frozen=True)
+class Archive:
+    """Files that belong together. Each call looks at them afresh, so it follows a running campaign."""
+
+    paths: tuple[Path, ...]
+    options: ReadOptions
+
+    def traces(self, cell: str | None = None, kind: str | None = None) -> Iterator[Trace]:
+        """The records in time, read one by one. `kind` is checkpoint, aging or file."""
+        for record in self._records():
+            if (
+                isinstance(record, Trace)
+                and cell in (None, record.context.cell)
+                and kind in (None, record.context.kind)
+            ):
+                yield record
+
+    def spectra(self) -> Iterator[Spectrum]:
+        return (record for record in self._records() if isinstance(record, Spectrum))
+
+    def analyze(
+        self,
+        *,
+        methods: Sequence[str] | None = None,
+        settings: Mapping[str, Any] | None = None,
+        executor: Executor | None = None,
+    ) -> "Analysis":
+        """`settings` are typed as in YAML, such as `{"esr_rise": "50 %"}`. Each file is one task of `executor`."""
+        return Analysis(
+            analyze(self.paths, methods=methods, settings=settings, options=self.options, executor=executor)
+        )
+
+    def _records(self) -> Iterator[Trace | Spectrum]:
+        """Whatever can be read, and then one error for all that cannot."""
+        found = find_sources(self.paths, self.options)
+        for source in found.sources:
+            try:
+                yield from [] if source.is_history else source.read()
+            except InputError as error:
+                found.problems += error.problems
+        if found.problems:
+            raise InputError(*found.problems)
+
+
+class Analysis:
+    """The results of one analysis, in SI units, with the settings that gave them."""
+
+    def __init__(self, results: Results) -> None:
+        self._results = results
+        for problem in results.problems:
+            warnings.warn(f"left out: {problem}", stacklevel=3)
+
+    def __repr__(self) -> str:
+        return f"<Analysis of {self._results.name}: {len(self.measurements)} measurements>"
+
+    @property
+    def measurements(self) -> tuple[Measurement, ...]:
+        """Every value of every method."""
+        return self._results.measurements
+
+    @property
+    def missing(self) -> tuple[Measurement, ...]:
+        """The values that could not be had, each with its reason."""
+        return self._results.missing
+
+    @property
+    def problems(self) -> tuple[str, ...]:
+        """The files that could not be read, each with the cause."""
+        return tuple(map(str, self._results.problems))
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        """All that were in force, defaults included."""
+        return self._results.settings.model_dump() | self._results.end_of_life.model_dump()
+
+    def history(self) -> "pl.DataFrame":
+        """A row for each checkpoint of each cell, and for each cycle of each loose file."""
+        import polars as pl
+
+        schema = {name: kind for name, (kind, _) in export.HISTORY_COLUMNS.items()}
+        return pl.DataFrame(list(export.history_rows(self._results)), schema=schema)
+
+    def forecast(
+        self,
+        *mission: Use,
+        activation_energy: float | None = None,
+        volts_per_halving: float | None = None,
+        distribution: str = "lognormal",
+    ) -> lifetime.Forecast:
+        """For one condition of use, or several in turn. Default: the mildest that was tested."""
+        question = lifetime.Question(
+            mission or (Use(),), activation_energy, volts_per_halving, cast(Distribution, distribution)
+        )
+        return lifetime.forecast(self._results.histories, self._results.end_of_life, question)
+
+    def save(self, folder: AnyPath) -> None:
+        """Writes history.csv, results.json, health.json and report.html."""
+        require_replaceable(Path(folder))
+        write_outputs(self._results, Path(folder))

@@ -1,0 +1,58 @@
+"""The work on one file, as a worker of any executor does it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+from analysis.measurement import Measurement
+from analysis.methods import METHODS, eis, measure
+from analysis.record import Record, summarize
+from analysis.segments import find_steps
+from analysis.settings import Settings
+from analysis.trace import Context, Spectrum, Trace
+from bench.archive.sources import Source
+from config.errors import InputError, Problem
+
+
+@dataclass(frozen=True)
+class Examined:
+    records: tuple[Record, ...] = ()
+    problems: tuple[Problem, ...] = ()
+
+
+def examine(source: Source, methods: Sequence[str] | None, settings: Settings) -> Examined:
+    """Never raises for what is in the file: one odd file must not cost the rest of an archive."""
+    path = str(source.entry.path)
+    try:
+        if source.is_history:
+            from analysis.life.tables import read_history
+
+            return Examined(tuple(read_history(source.entry.path, source.name, source.entry.options, methods)))
+        return Examined(tuple(_measured(record, methods, settings) for record in source.read()))
+    except InputError as error:
+        problems = (replace(p, file=source.shown) if p.file == path else p for p in error.problems)
+        return Examined(problems=tuple(problems))
+    except MemoryError:
+        return Examined(problems=(Problem("is too large for this computer's memory", source.shown),))
+    except Exception as error:
+        message = f"could not be analysed, by a fault in capbench ({type(error).__name__}: {error})"
+        return Examined(problems=(Problem(message, source.shown),))
+
+
+def _measured(record: Trace | Spectrum, methods: Sequence[str] | None, settings: Settings) -> Record:
+    of_traces = None if methods is None else [name for name in methods if name != eis.METHOD]
+    if isinstance(record, Spectrum):
+        if methods is None or eis.METHOD in methods:
+            return Record(record.context, tuple(eis.measure_spectrum(record)), len(record.frequency))
+        return Record(record.context, _refusals(methods, "the record is an impedance spectrum", record.context))
+    steps = find_steps(record)
+    if of_traces == []:
+        return summarize(record, steps, _refusals([eis.METHOD], "the record is no impedance spectrum", record.context))
+    return summarize(record, steps, measure(record, of_traces, settings))
+
+
+def _refusals(methods: Sequence[str], reason: str, context: Context) -> tuple[Measurement, ...]:
+    return tuple(
+        Measurement(quantity, name, None, reason=reason, context=context)
+        for name in methods
+        for quantity in (METHODS[name].quantities if name in METHODS else ("capacitance", "esr"))
+    )

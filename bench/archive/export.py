@@ -1,0 +1,167 @@
+"""Results as rows and as plain JSON values."""
+
+import csv
+import io
+import json
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import asdict, replace
+from typing import Any
+
+import numpy as np
+
+from analysis.history import History, Point
+from analysis.life.cell import CellForecast
+from analysis.life.forecast import Forecast
+from analysis.measurement import UNITS, Measurement
+from analysis.methods.flags import ADVICE
+from analysis.results import Results
+from analysis.spreadsheet import as_text
+
+HISTORY_COLUMNS: dict[str, tuple[type, str]] = {
+    "cell": (str, ""),
+    "checkpoint": (int, ""),
+    "cycle": (int, ""),
+    "stress_hours": (float, ""),
+    "aging_temperature": (float, "degC"),
+    "aging_voltage": (float, "V"),
+    **{
+        quantity + suffix: (kind, unit if kind is float else "")
+        for quantity, unit in UNITS.items()
+        for suffix, kind in (("", float), ("_uncertainty", float), ("_method", str), ("_flags", str))
+    },
+    "leakage_bound": (float, "A"),
+    "degradation": (float, ""),
+    "soh": (float, ""),
+    "eld_hours": (float, ""),
+    "worn_out": (str, ""),
+    "marks": (str, ""),
+    "reasons": (str, ""),
+    "simulated": (bool, ""),
+    "source": (str, ""),
+}
+"""Each with its type and unit."""
+
+
+def history_rows(results: Results) -> Iterator[dict[str, Any]]:
+    """One for each checkpoint of each cell, then for each cycle of each loose file."""
+    for history in (*results.histories, *results.files):
+        for point in history.points:
+            yield dict.fromkeys(HISTORY_COLUMNS) | _row(history, point)
+
+
+def history_csv(results: Results) -> bytes:
+    text = io.StringIO()
+    table = csv.writer(text)
+    table.writerow(f"{name} ({unit})" if unit else name for name, (_, unit) in HISTORY_COLUMNS.items())
+    for row in history_rows(results):
+        table.writerow(as_text(value) if isinstance(value, str) else value for value in row.values())
+    # Without the mark, Excel reads µ and ° in a legacy code page.
+    return text.getvalue().encode("utf-8-sig", errors="replace")
+
+
+def results_json(results: Results) -> str:
+    raised = {flag for m in (*results.measurements, *results.missing) for flag in m.flags}
+    return _strict(
+        {
+            "measurements": [_measurement(m) for m in results.measurements],
+            "missing": [_missing(m) for m in results.missing],
+            "history": list(history_rows(results)),
+            "cells": [_cell(cell) for cell in results.cell_forecasts],
+            "advice": {flag: advice for flag, advice in ADVICE.items() if flag in raised},
+            "inferred": [
+                {"source": record.context.source, "notes": record.context.notes}
+                for record in results.records
+                if record.context.notes
+            ],
+            "problems": [asdict(problem) for problem in results.problems],
+            "notes": results.notes,
+            "simulated": results.simulated,
+            "methods": results.methods,
+            "settings": results.settings.model_dump(mode="json"),
+            "end_of_life": results.end_of_life.model_dump(mode="json"),
+            "version": results.version,
+        }
+    )
+
+
+def forecast_json(forecast: Forecast, results: Results) -> str:
+    return _strict(
+        {
+            "cells": [_cell(c) | {"hours_at_use": forecast.hours_at_use.get(c.cell)} for c in forecast.cells],
+            "life": asdict(forecast.life) if forecast.life else None,
+            "reason": forecast.reason,
+            "notes": [*results.notes, *forecast.notes],
+            "problems": [asdict(problem) for problem in results.problems],
+            "simulated": results.simulated,
+            "end_of_life": results.end_of_life.model_dump(mode="json"),
+            "version": results.version,
+        }
+    )
+
+
+def _row(history: History, point: Point) -> dict[str, Any]:
+    sources = dict.fromkeys(m.context.source for m in point.values.values())
+    row: dict[str, Any] = {
+        "cell": history.context.cell,
+        "checkpoint": point.checkpoint,
+        "cycle": point.cycle,
+        "stress_hours": point.stress_hours,
+        "aging_temperature": history.context.aging_temperature,
+        "aging_voltage": history.context.aging_voltage,
+        "leakage_bound": point.leakage_bound,
+        "marks": " ".join(point.marks) or None,
+        "reasons": "; ".join(f"{quantity}: {reason}" for quantity, reason in point.reasons.items()) or None,
+        "simulated": history.context.simulated,
+        "source": " ".join(sources) or (history.name if point.checkpoint is None else None),
+    }
+    for quantity, m in point.values.items():
+        row[quantity], row[f"{quantity}_uncertainty"] = m.value, m.uncertainty
+        row[f"{quantity}_method"], row[f"{quantity}_flags"] = m.method, " ".join(m.flags) or None
+    if point.health:
+        row |= {name: getattr(point.health, name) for name in ("degradation", "soh", "eld_hours", "worn_out")}
+    return row
+
+
+def _measurement(m: Measurement) -> dict[str, Any]:
+    return {
+        "source": m.context.source,
+        "cell": m.context.cell,
+        # An aging run knows the checkpoint before it, but its values do not belong to that.
+        "checkpoint": None if m.context.kind == "aging" else m.context.checkpoint,
+        "stress_hours": m.stress_hours,
+        "kind": m.context.kind,
+        "quantity": m.quantity,
+        "method": m.method,
+        "value": m.value,
+        "uncertainty": m.uncertainty,
+        "unit": m.unit,
+        "headline": m.headline,
+        "flags": m.flags,
+        "details": m.details,
+    }
+
+
+def _missing(m: Measurement) -> dict[str, Any]:
+    known = {key: value for key, value in _measurement(m).items() if key not in ("value", "uncertainty", "headline")}
+    return known | {"reason": m.reason}
+
+
+def _cell(cell: CellForecast) -> dict[str, Any]:
+    paths = {name: {"model": path.model, "exponent": path.exponent} for name, path in cell.paths.items()}
+    return asdict(replace(cell, paths={})) | {"paths": paths}
+
+
+def _strict(document: Mapping[str, Any]) -> str:
+    """In ASCII, which survives any code page of a pipe."""
+    return json.dumps(_plain(document), allow_nan=False)
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, Mapping):
+        return {key: _plain(part) for key, part in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(part) for part in value]
+    if isinstance(value, np.generic):
+        value = value.item()
+    return None if isinstance(value, float) and not math.isfinite(value) else value

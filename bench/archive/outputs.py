@@ -1,0 +1,69 @@
+"""The derived files of an analysis."""
+
+from functools import partial
+from pathlib import Path
+
+from analysis.history import History, Point
+from analysis.life.cell import CellForecast
+from analysis.results import Results
+from bench import outlook
+from bench.archive.export import history_csv, results_json
+from bench.store.files import replace_file
+from bench.store.folder import is_campaign
+from config.errors import InputError, Problem
+
+HISTORY, RESULTS, REPORT = "history.csv", "results.json", "report.html"
+OUTPUTS = (HISTORY, RESULTS, outlook.FILE, REPORT)
+
+
+def holds_outputs(folder: Path) -> bool:
+    """Whether files of these names in a folder are capbench's, and not a user's own."""
+    return is_campaign(folder) or ((folder / outlook.FILE).is_file() and (folder / RESULTS).is_file())
+
+
+def require_replaceable(out: Path) -> None:
+    if out.exists() and not out.is_dir():
+        raise InputError(Problem("is a file; the results go into a folder", str(out)))
+    if not holds_outputs(out) and (taken := [name for name in OUTPUTS if (out / name).exists()]):
+        raise InputError(
+            Problem("exists and is not from an earlier analysis; choose another folder", str(out / taken[0]))
+        )
+
+
+def write_outputs(results: Results, out: Path) -> None:
+    """Each file is replaced whole. One that cannot be, as when Excel holds it, costs none of the others."""
+    from bench.report import write_report
+
+    out.mkdir(parents=True, exist_ok=True)
+    cells = zip(results.histories, results.cell_forecasts, strict=True)
+    contents = {
+        outlook.FILE: outlook.encode_outlook({history.name: _outlook(history, life) for history, life in cells}),
+        RESULTS: results_json(results).encode(),
+        HISTORY: history_csv(results),
+    }
+    writers = {name: partial(replace_file, out / name, content) for name, content in contents.items()}
+    failures = []
+    for name, write in (writers | {REPORT: partial(write_report, results, out)}).items():
+        try:
+            write()
+        except OSError as error:
+            failures.append(OSError(error.errno, f"cannot be written: {error.strerror}", str(out / name)))
+    if failures:
+        raise failures[0]
+
+
+def _outlook(history: History, life: CellForecast) -> outlook.Outlook:
+    last = next((point for point in reversed(history.points) if point.health), Point({}, {}))
+    return outlook.Outlook(
+        last.stress_hours,
+        last.value("capacitance"),
+        last.value("esr"),
+        last.health.degradation if last.health else None,
+        last.health.soh if last.health else None,
+        life.end_of_life_hours,
+        life.low_hours,
+        life.high_hours,
+        life.criterion,
+        life.observed,
+        life.reason,
+    )

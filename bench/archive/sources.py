@@ -1,0 +1,148 @@
+"""What the paths that a user gave stand for: runs, other tools' files and history tables."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+from analysis.readers import Entry, ReadOptions, entries
+from analysis.trace import Spectrum, Trace
+from bench.archive.outputs import OUTPUTS, holds_outputs
+from bench.store.folder import JOURNAL, SEALED, CampaignFolder, is_campaign
+from bench.store.runs import is_run, read_run
+from config.errors import InputError, Problem
+
+_NOT_DATA = frozenset(
+    [".bat", ".bmp", ".damaged", ".db", ".doc", ".docx", ".gif", ".htm", ".html", ".ini", ".ipynb", ".jpeg", ".jpg", ".json", ".jsonl", ".lnk", ".m", ".md", ".pdf", ".png", ".ppt", ".pptx", ".py", ".rst", ".sh", ".svg", ".tdms_index", ".tif", ".tiff", ".toml", ".vi", ".yaml", ".yml"]
+)
+_NOT_DATA_STEMS = ("readme", "license", "licence")
+
+
+@dataclass(frozen=True)
+class Source:
+    """One file. It can be sent to another process, whose working folder may differ."""
+
+    entry: Entry
+    """With an absolute path."""
+    name: str
+    """What results call it."""
+    shown: str
+    """What messages call it."""
+    origin: str
+    """The folder or table that it came with. Cells of one id from two origins are two cells."""
+    is_history: bool = False
+
+    def read(self) -> list[Trace | Spectrum]:
+        entry = self.entry
+        if not entry.fault and (_is_named_as_run(entry.path) or is_run(entry.path)):
+            run = entry.label(read_run(entry.path))
+            rated_voltage = entry.options.rated_voltage or run.context.rated_voltage
+            return [replace(run, context=replace(run.context, source=self.name, rated_voltage=rated_voltage))]
+        return [
+            replace(r, context=replace(r.context, source=r.context.source.replace(str(entry.path), self.name)))
+            for r in entry.read()
+        ]
+
+
+@dataclass
+class Found:
+    sources: list[Source] = field(default_factory=list)
+    plans: list[dict[str, Any]] = field(default_factory=list)
+    """Of the campaigns among them, as stored."""
+    names: list[str] = field(default_factory=list)
+    problems: list[Problem] = field(default_factory=list)
+
+
+def find_sources(paths: Sequence[Path], options: ReadOptions, only_histories: bool = False) -> Found:
+    """With `only_histories`, a file that is neither a run nor a manifest has to be a history table."""
+    found = Found()
+    for path in dict.fromkeys(paths):
+        before = len(found.sources), len(found.problems)
+        try:
+            for place in _places(path):
+                if place.is_dir():
+                    _add_campaign(found, place, options, Path() if [place] == list(paths) else place)
+                else:
+                    found.sources += _of_file(place, options, only_histories and place == path, found)
+        except OSError as error:
+            found.problems.append(Problem(f"cannot be read: {error.strerror}", str(error.filename or path)))
+        if before == (len(found.sources), len(found.problems)):
+            found.problems.append(Problem("has no runs yet" if is_campaign(path) else "holds no data files", str(path)))
+        if not is_campaign(path):
+            found.names.append(path.absolute().name)
+    found.sources = _each_once(found.sources)
+    return found
+
+
+def _each_once(sources: list[Source]) -> list[Source]:
+    """A file that a manifest lists is read as that says, and not a second time by itself."""
+    listed = {source.entry.path for source in sources if source.entry.known}
+    kept: dict[object, Source] = {}
+    for source in sources:
+        entry = source.entry
+        if entry.known or entry.fault or entry.path not in listed:
+            kept.setdefault((entry.path, entry.fault, *entry.known.values()), source)
+    return list(kept.values())
+
+
+def _places(path: Path) -> Iterator[Path]:
+    """The campaign folders and the loose files at or below a path."""
+    if not path.is_dir() or is_campaign(path):
+        path.stat()
+        yield path
+        return
+    children = sorted(path.iterdir())
+    if CampaignFolder(path).runs():
+        yield path
+        children = [child for child in children if child.is_dir() and is_campaign(child)]
+    derived = OUTPUTS if holds_outputs(path) else ()
+    for child in children:
+        if child.name.startswith((".", "~$", "__")) or child.name in derived:
+            continue
+        if child.is_dir() and not child.is_symlink():
+            yield from _places(child)
+        elif child.is_file() and child.suffix.lower() not in _NOT_DATA and child.stem.lower() not in _NOT_DATA_STEMS:
+            yield child
+
+
+def _add_campaign(found: Found, path: Path, options: ReadOptions, prefix: Path) -> None:
+    folder = CampaignFolder(path)
+    for run in folder.runs():
+        name = (prefix / run.relative_to(path)).as_posix()
+        found.sources.append(Source(Entry(run.resolve(), options), name, str(run), str(path)))
+    if is_campaign(path):
+        try:
+            plan = folder.launch()["plan"]
+            found.plans.append({key: dict(plan[key]) for key in ("analysis", "end_of_life")})
+            found.names.append(str(plan["name"]))
+        except InputError as error:
+            found.problems += error.problems
+        except (KeyError, TypeError, ValueError):
+            found.problems.append(Problem("is damaged, so its settings are not used", str(folder.plan_file)))
+
+
+def _of_file(path: Path, options: ReadOptions, only_histories: bool, found: Found) -> list[Source]:
+    if _is_named_as_run(path) or is_run(path):
+        return [Source(Entry(path.resolve(), options), str(path), str(path), str(path.absolute().parent.parent))]
+    # Polars is slow to import, and a campaign's own runs do not need it.
+    from analysis.life.tables import is_history_table
+
+    try:
+        listed = entries(path, options)
+    except InputError as error:
+        found.problems += error.problems
+        return []
+    is_loose = not (listed[0].known or listed[0].fault)
+    is_history = is_loose and (only_histories or is_history_table(path, options))
+    origin = "" if is_loose and not is_history else str(path)
+    return [
+        Source(entry if entry.fault else replace(entry, path=entry.path.resolve()), name, name, origin, is_history)
+        for entry in listed
+        for name in [str(entry.path)]
+    ]
+
+
+def _is_named_as_run(path: Path) -> bool:
+    """So that a run which is too damaged to be recognised is reported as one."""
+    number, _, kind = path.stem.partition("-")
+    return number.isdecimal() and kind in ("aging", "checkpoint") and path.suffix in (SEALED, JOURNAL)

@@ -1,0 +1,176 @@
+"""Histories and forecasts for a terminal."""
+
+import sys
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Sequence
+
+from rich import box
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+from analysis.history import MARKS, NOT_MEASURED, History, Point
+from analysis.life.cell import NAMES, CellForecast
+from analysis.measurement import Measurement, Quantity
+from analysis.methods.flags import ADVICE
+from analysis.results import Results
+from config import units
+from config.quantities import format_quantity
+
+_TITLES: dict[Quantity, str] = {"capacitance": "C", "esr": "ESR", "leakage": "Leakage"}
+_DIMENSIONS = {"capacitance": units.CAPACITANCE, "esr": units.RESISTANCE, "leakage": units.CURRENT}
+_MOST_NAMES = 3
+Row = tuple[History, Point]
+
+
+def say(line: str = "") -> None:
+    """Users' text may hold anything, a terminal's control codes included."""
+    print(printable(line))
+
+
+def print_table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
+    """The first column is a name; a column that is empty throughout is left out."""
+    cells = list(rows)
+    kept = [column for column in range(len(header)) if any(row[column] for row in cells)]
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
+    for column in kept:
+        is_text = column == 0 or header[column] in ("Notes", "Limit", "How", "Method")
+        table.add_column(header[column], justify="left" if is_text else "right", overflow="fold")
+    for row in cells:
+        table.add_row(*(Text(printable(row[column])) for column in kept))
+    console = Console(width=None if sys.stdout.isatty() else 1000, highlight=False)
+    with console.capture() as captured:
+        console.print(table)
+    print("\n".join(line.rstrip() for line in captured.get().splitlines()), end="\n\n")
+
+
+def print_history(results: Results) -> None:
+    """The headline values, then what a reader needs to judge them."""
+    if results.simulated:
+        say("Simulated data.")
+    notes: dict[str, int] = {}
+    for histories, first in ((results.histories, "Cell"), (results.files, "File")):
+        if rows := [(history, point) for history in histories for point in history.points]:
+            columns = _columns(first, rows, notes)
+            print_table(list(columns), ([show(*row) for show in columns.values()] for row in rows))
+    for note, number in notes.items():
+        say(f"[{number}] {note}")
+    shown = [*results.histories, *results.files]
+    print_by_name(_method_lines(shown), len(shown))
+    contexts = [record.context for record in results.records]
+    print_by_name(((c.source, f"Inferred: {note}") for c in contexts for note in c.notes), len(contexts))
+    for cell in results.cell_forecasts:
+        if cell.end_of_life_hours is not None:
+            say(f"{cell.cell}: {_end_of_life(cell)}")
+    for note in results.notes:
+        say(note)
+
+
+def print_methods(results: Results) -> None:
+    """Every value of the methods that were asked for, where the history can show only one."""
+    rows = [
+        (m.context.source, str(m.details.get("cycle", "")), m.method, _TITLES[m.quantity], _value(m), " ".join(m.flags))
+        for m in results.measurements
+    ]
+    if not all(m.headline for m in results.measurements):
+        print_table(("Source", "Cycle", "Method", "Quantity", "Value", "Notes"), rows)
+    if results.measurements:
+        reasons = ((m.context.source, f"No {_TITLES[m.quantity]} by {m.method}: {m.reason}") for m in results.missing)
+        print_by_name(reasons, len(results.records))
+
+
+def hours(value: float | None) -> str:
+    return "" if value is None else f"{value:,.0f}" if value >= 100 or value == 0 else f"{value:.3g}"
+
+
+def bounds(low: float | None, high: float | None) -> str:
+    if low is None:
+        return ""
+    return f"{hours(low)} h or more" if high is None else f"{hours(low)} to {hours(high)} h"
+
+
+def _end_of_life(cell: CellForecast) -> str:
+    when = f"{hours(cell.end_of_life_hours)} h, by {NAMES[cell.criterion or 'capacitance']}"
+    if cell.observed:
+        return f"end of life at {when} (interpolated)"
+    return f"end of life expected at {when} (95 %: {bounds(cell.low_hours, cell.high_hours)})"
+
+
+def _columns(first: str, rows: list[Row], notes: dict[str, int]) -> dict[str, Callable[[History, Point], str]]:
+    def quantity(which: Quantity) -> Callable[[History, Point], str]:
+        def show(_: History, point: Point) -> str:
+            if which == "leakage" and point.leakage_bound:
+                return f"< {format_quantity(point.leakage_bound, units.CURRENT, 2)}"
+            if which in point.values:
+                return _value(point.values[which])
+            return "" if point.reasons[which] == NOT_MEASURED else "-"
+
+        return show
+
+    def current(_: History, point: Point) -> str:
+        known = (m.details.get("current") for m in point.values.values() if m.quantity != "leakage")
+        amperes = next((value for value in known if value), None)
+        return format_quantity(amperes, units.CURRENT, 3) if amperes and first == "File" else ""
+
+    def numbers(_: History, point: Point) -> str:
+        return ",".join(str(notes.setdefault(remark, len(notes) + 1)) for remark in _remarks(point))
+
+    return {
+        first: lambda history, _: history.name,
+        "Cycle": lambda _, point: str(point.cycle or ""),
+        "Hours": lambda _, point: hours(point.stress_hours),
+        "Current": current,
+        **{title: quantity(which) for which, title in _TITLES.items()},
+        "Worn": lambda _, point: _percent(point.health.degradation if point.health else None),
+        "SOH": lambda _, point: _percent(point.health.soh if point.health else None),
+        "Notes": numbers,
+    }
+
+
+def _remarks(point: Point) -> list[str]:
+    raised = dict.fromkeys(flag for m in point.values.values() for flag in m.flags)
+    return [
+        *(
+            f"{'/'.join(_TITLES[q] for q, m in point.values.items() if flag in m.flags)} {flag}: {ADVICE.get(flag, '')}"
+            for flag in raised
+        ),
+        *(f"No {_TITLES[q]}: {reason}" for q, reason in point.reasons.items() if reason != NOT_MEASURED),
+        *(f"{mark}: {MARKS[mark]}" for mark in point.marks),
+    ]
+
+
+def _method_lines(histories: Sequence[History]) -> Iterable[tuple[str, str]]:
+    for history in histories:
+        for quantity, method in history.methods.items():
+            yield history.name, f"{_TITLES[quantity]} by {method} {history.conditions.get(quantity, '')}".strip()
+
+
+def print_by_name(lines: Iterable[tuple[str, str]], everyone: int) -> None:
+    """Each line once, with the cells or files that it is about unless that is all of them."""
+    names: dict[str, dict[str, None]] = defaultdict(dict)
+    for name, line in lines:
+        names[line][name] = None
+    for line, about in names.items():
+        listed = ", ".join(list(about)[:_MOST_NAMES])
+        more = f" and {len(about) - _MOST_NAMES} more" if len(about) > _MOST_NAMES else ""
+        say(line if len(about) == everyone else f"{line} ({listed}{more})")
+
+
+def _value(measurement: Measurement) -> str:
+    value, dimension = measurement.value or 0.0, _DIMENSIONS[measurement.quantity]
+    number, unit = format_quantity(value, dimension).split()
+    shown = f"{float(number):#.4g}".rstrip(".") if abs(float(number)) < 1e4 else number
+    if not measurement.uncertainty or not value:
+        return f"{shown} {unit}"
+    error = float(f"{measurement.uncertainty * float(number) / value:.1g}")
+    # An error beyond the last digit shown is rounded up to it.
+    decimals = len(shown.partition(".")[2])
+    return f"{shown} ± {max(error, 10**-decimals):.{decimals}f} {unit}"
+
+
+def _percent(share: float | None) -> str:
+    return "" if share is None else f"{round(100 * share)} %"
+
+
+def printable(text: str) -> str:
+    return "".join(character if character.isprintable() else "?" for character in text)

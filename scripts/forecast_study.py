@@ -1,0 +1,117 @@
+"""How often the forecast's 95 % bounds cover the truth, over seeded synthetic studies.
+
+python scripts/forecast_study.py [--studies 200]
+"""
+
+import argparse
+import math
+import time
+from dataclasses import dataclass
+
+import numpy as np
+
+from analysis.history import History, cell_histories
+from analysis.life.forecast import Question, forecast
+from analysis.life.stresses import Use
+from analysis.measurement import Measurement
+from analysis.record import Record
+from analysis.trace import Context
+from config.end_of_life import EndOfLife
+
+ACTIVATION_ENERGY, VOLTS_PER_HALVING, SCATTER = 0.65, 0.2, 0.15
+IN_USE = Question((Use(temperature=40.0, voltage=2.5),))
+FADES = {
+    "square root": lambda age: age**0.5,
+    "linear": lambda age: age,
+    "saturating": lambda age: 2 * (1 - 0.5**age),
+}
+"""The share of the allowed change that is used up, against age as a share of life."""
+
+
+@dataclass(frozen=True)
+class Design:
+    temperatures: tuple[float, ...] = (50.0, 60.0, 70.0)
+    voltages: tuple[float, ...] = (2.7, 2.85)
+    cells_each: int = 4
+    hours: tuple[float, ...] = (0, 100, 250, 500, 750, 1000)
+    capacitance_noise: float = 0.003
+    esr_noise: float = 0.01
+
+
+DESIGNS = {
+    "usual": Design(),
+    "mild and noisy": Design((45.0, 55.0, 65.0), (2.5, 2.7), capacitance_noise=0.005, esr_noise=0.02),
+}
+
+
+def median_life(temperature: float, voltage: float) -> float:
+    """1500 h at 65 °C and 2.7 V."""
+    cooler = (1 / (temperature + 273.15) - 1 / 338.15) / 8.617333e-5
+    return 1500 * math.exp(ACTIVATION_ENERGY * cooler) * 2 ** ((2.7 - voltage) / VOLTS_PER_HALVING)
+
+
+def synthetic_study(seed: int, fade: str, design: Design = DESIGNS["usual"]) -> tuple[History, ...]:
+    """Cells whose capacitance ends their life, when their ESR has risen by 70 %."""
+    random = np.random.default_rng(seed)
+    stresses = [(t, u) for t in design.temperatures for u in design.voltages] * design.cells_each
+    records = []
+    for number, (temperature, voltage) in enumerate(stresses):
+        life = median_life(temperature, voltage) * random.lognormal(0, SCATTER)
+        new_capacitance, new_esr = random.normal(360, 7), random.normal(2.4e-3, 1e-4)
+        for hours in design.hours:
+            wear = FADES[fade](hours / life)
+            capacitance = new_capacitance * (1 - 0.2 * wear) * random.normal(1, design.capacitance_noise)
+            esr = new_esr * (1 + 0.7 * wear) * random.normal(1, design.esr_noise)
+            context = Context(
+                cell=f"S{number}", stress_hours=hours, aging_temperature=temperature, aging_voltage=voltage
+            )
+            values = (
+                Measurement("capacitance", "synthetic", capacitance),
+                Measurement("esr", "synthetic", esr),
+            )
+            records.append(Record(context, values))
+    return cell_histories(records, EndOfLife())
+
+
+def coverage(seeds: range, fade: str, design: Design = DESIGNS["usual"]) -> dict[str, float]:
+    """A study that is refused counts as one that misses."""
+    truth = median_life(40.0, 2.5)
+    b10 = truth * math.exp(-1.28155 * SCATTER)
+    lives, seconds = [], []
+    for seed in seeds:
+        histories = synthetic_study(seed, fade, design)
+        start = time.process_time()
+        life = forecast(histories, EndOfLife(), IN_USE).life
+        seconds.append(time.process_time() - start)
+        if life is not None:
+            lives.append(life)
+
+    def percent(truth: float, bounds: list[tuple[float, float | None] | None]) -> float:
+        return 100 * sum(b is not None and b[0] <= truth <= (b[1] or math.inf) for b in bounds) / len(seeds)
+
+    return {
+        "median %": percent(truth, [(life.low_hours, life.high_hours) for life in lives]),
+        "B10 %": percent(b10, [(life.b10_low_hours, life.b10_high_hours) for life in lives]),
+        "Ea %": percent(ACTIVATION_ENERGY, [life.activation_energy_bounds for life in lives]),
+        "V per halving %": percent(VOLTS_PER_HALVING, [life.volts_per_halving_bounds for life in lives]),
+        "high / low": float(np.median([life.high_hours / life.low_hours for life in lives])),
+        "median / truth": float(np.median([life.median_hours for life in lives])) / truth,
+        "refused": len(seeds) - len(lives),
+        "CPU s": float(np.median(seconds)),
+    }
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--studies", type=int, default=200)
+    studies = parser.parse_args().studies
+    cases = [(name, fade) for name in DESIGNS for fade in FADES]
+    for row, (name, fade) in enumerate(cases):
+        figures = coverage(range(row * studies, (row + 1) * studies), fade, DESIGNS[name])
+        if row == 0:
+            print(f"| Design | Fade | {' | '.join(figures)} |\n{'|---' * (2 + len(figures))}|")
+        print(f"| {name} | {fade} | {' | '.join(f'{x:.3g}' for x in figures.values())} |", flush=True)
+
+
+if __name__ == "__main__":
+    main()
