@@ -109,3 +109,5 @@ class Readings:
     """As fast as limits need, and up to the present, however slow the recorded rate is."""
     gaps: tuple[tuple[float, float, str], ...] = ()
     """Start, end and cause of any stretch whose samples were lost."""
+    edge: float = -math.inf
+    """When the source's latest command went out, where samples are too sparse to show that themselves."""

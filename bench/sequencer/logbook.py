@@ -74,6 +74,12 @@ class Logbook:
         self._row |= {"start": self._site.now() - self._start, "settings": step.settings()}
         self._write(STEP, self._row)
 
+    def delay_step(self, start: float) -> None:
+        """Its command went out only at `start`, behind the instrument's checks."""
+        if start - self._start > self._row["start"]:
+            self._row["start"] = start - self._start
+            self._write(STEP, self._row)
+
     def end_step(self, ended: str) -> None:
         if self.step:
             end = self._row["start"] if ended == "satisfied" else self._site.now() - self._start

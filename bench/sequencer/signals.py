@@ -27,6 +27,7 @@ class Signals:
         """The conductance that is switched across each cell."""
         self.block = Block.empty(len(lane.cells))
         """What arrived last."""
+        self.edge = -math.inf
         self.watching = True
         """False while the operator may be handling the cell."""
         self._site = site
@@ -36,10 +37,16 @@ class Signals:
     def take(self) -> None:
         """Records what has arrived, and then has it supervised, which may raise."""
         readings = self.acquisition.read()
-        self.block = readings.watched
+        self.block, self.edge = readings.watched, readings.edge
         stress = self.stress.count(readings, self.sampling.rate)
         self.logbook.add(readings, stress, self.bleed, self._rippled)
         self.supervisor.inspect(self.block)
+
+    def glance(self) -> None:
+        """Keeps only the newest reading, unsupervised."""
+        watched = self.acquisition.read().watched
+        if len(watched):
+            self.supervisor.latest = watched[-1:]
 
     def sample(self, **changes: object) -> None:
         """Changes the sampling, and starts its period anew."""

@@ -83,8 +83,10 @@ class StepRunner:
         steady: Window | None = None
         while True:
             if steady is None or steady.outside(signals.block[-1:]).any():
-                current, steady = self._current_now(step)
+                is_first, (current, steady) = steady is None, self._current_now(step)
                 yield from port.tell(partial(port.source.drive, current, limit), current, must_flow=True)
+                if is_first:
+                    signals.logbook.delay_step(signals.edge)
             if goal.outside(signals.block).any():
                 return "voltage"
             if site.now() >= end:
@@ -110,6 +112,7 @@ class StepRunner:
             yield from port.release()
         elif port.connected:
             yield from port.tell(port.source.idle)
+            self._signals.logbook.delay_step(self._signals.edge)
         while self._site.now() < end:
             yield Wait(self._lead_in(end, next_rate))
         return "time"

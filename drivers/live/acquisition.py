@@ -42,6 +42,7 @@ class LiveAcquisition:
         self._inbox: deque[tuple[Device, Frame]] = deque()
         self._gaps: deque[Gap] = deque(maxlen=1000)
         self._unread: Gap | None = None
+        self._is_polled, self._edge = True, -math.inf
         self._leads = self.signals.leads()
         for device in self.signals.devices():
             device.feed.listeners.append(partial(self._receive, device))
@@ -65,7 +66,18 @@ class LiveAcquisition:
         self._recorded.flush_if_over(self._clock.now())
         self._collect()
         (recorded, watched), self._finished = self._finished, ([], [])
-        return Readings(join(recorded or [self._empty]), join(watched or [self._empty]), gaps)
+        return Readings(join(recorded or [self._empty]), join(watched or [self._empty]), gaps, self._edge)
+
+    def note_edge(self, began: float, moment: float) -> None:
+        """A command that `began` changed the current at `moment`, which is NaN where that is in doubt."""
+        if not self._is_polled:
+            return
+        if math.isnan(moment):
+            # Nothing may be extrapolated back to this edge.
+            with self._lock:
+                self._gaps.append((began, self._clock.now(), "a command had to be repeated"))
+        else:
+            self._edge = moment
 
     def due(self, window: Window, deadline: float) -> float:
         # On a grid, so that one turn of the loop serves all channels.
@@ -100,6 +112,7 @@ class LiveAcquisition:
         if part.start >= part.stop or lead.device is not device or lead.key not in frame.values:
             return
         gathered = self.signals.gather(device, frame, part, sampling)
+        self._is_polled = not frame.rate
         if frame.rate:
             after_gap = frame.time[part.start] - self._seen_until > 1.5 / frame.rate
             if after_gap or gathered.recorded.shape[1] < part.stop - part.start:

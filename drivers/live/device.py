@@ -44,6 +44,8 @@ class Device:
     def __init__(self, setup: Setup) -> None:
         self.setup, self.name, self.clock = setup, setup.name, setup.clock
         self.feed = Feed()
+        self.changed_at = -math.inf
+        """When a source's output was last told to change, if its driver knows; NaN if it was told twice."""
 
     def open(self) -> str:
         """Connect, energising nothing, and say what the instrument is."""

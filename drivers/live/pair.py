@@ -108,6 +108,7 @@ class Pair(Device):
             self._switch(member, True).result()
             self._chosen, self._certain = member, True
         self._tell(member, command).result()
+        self.changed_at = self._rig.devices[member.instrument].changed_at
 
     def _release(self, members: list[Member]) -> None:
         members = members if self._certain else self._options.members()

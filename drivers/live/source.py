@@ -106,10 +106,14 @@ class LiveSource:
 
     def _change(self, command: Callable[[], None], waveform: Waveform | None = None) -> None:
         self._descent = self._failure = None
-        with changing((o.acquisition.edges for o in self._outlets if o.connected), waveform):
+        device, channels = self._device, [outlet.acquisition for outlet in self._outlets if outlet.connected]
+        began = device.changed_at = device.clock.now()
+        with changing((channel.edges for channel in channels), waveform):
             command()
             if command != self._source.off:
                 time.sleep(_SETTLING)
+        for channel in channels:
+            channel.note_edge(began, device.changed_at)
 
     def _measured(self) -> tuple[float, float]:
         """Voltage and current of the channel that is on this source's path; NaN without one."""

@@ -51,7 +51,9 @@ class Scpi:
         xon_xoff: bool = False,
     ) -> None:
         self._name, self._identity, self._compound = setup.name, identity, compound
-        self._tolerance, self._errors = tolerance, errors
+        self._tolerance, self._errors, self._clock = tolerance, errors, setup.clock
+        self.put_at = -math.inf
+        """When settings last went out."""
         self.link = visa_link(setup, self._identify, xon_xoff=xon_xoff)
         self.in_force: dict[str, Setting] = {}
         self.old_errors: list[str] = []
@@ -73,6 +75,8 @@ class Scpi:
     def put(self, *settings: Setting) -> None:
         """Send these in order, then confirm them."""
         commands = [each.command for each in settings]
+        if commands:
+            self.put_at = self._clock.now()
         for message in [_joined(commands)] if self._compound and commands else commands:
             self.write(message)
         if commands and (errors := self.errors()):

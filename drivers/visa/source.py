@@ -1,5 +1,6 @@
 """What all SCPI supplies, loads and source meters do alike."""
 
+import math
 from collections.abc import Callable, Mapping
 
 from config.bench import Bench
@@ -109,27 +110,36 @@ class ScpiSource(Device):
     def energise(self, program: Callable[[], None]) -> None:
         """Run `program` with all guards in force, even if the instrument has lost power meanwhile."""
 
-        def attempt() -> None:
+        def attempt() -> float:
             self.raise_trips()
             self._guard()
             program()
+            return self.scpi.put_at
 
-        self.scpi.link.retrying(attempt)
+        self._change(attempt)
         self.is_on = True
 
     def switch_off(self, *stages: list[Setting]) -> None:
-        def attempt() -> None:
+        def attempt() -> float:
             self.scpi.in_force.clear()
+            began = self.clock.now()
             for stage in stages:
                 self.scpi.put(*stage)
+            return began
 
         self.is_on, self._current = False, 0.0
-        self.scpi.link.retrying(attempt)
+        self._change(attempt)
 
     def in_safe_order(self, current: float, level: Setting, limit: Setting) -> list[Setting]:
         """So that the old current never flows toward the new voltage limit if it is the larger."""
         falls, self._current = current < self._current, current
         return [level, limit] if falls else [limit, level]
+
+    def _change(self, attempt: Callable[[], float]) -> None:
+        """`attempt` gives the time at which it changed the output."""
+        connection = self.scpi.link.connections
+        moment = self.scpi.link.retrying(attempt)
+        self.changed_at = moment if self.scpi.link.connections == connection else math.nan
 
     def _guard(self) -> None:
         for stage in self.guards():
