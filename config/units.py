@@ -52,7 +52,7 @@ COMMON_UNITS: dict[Dimension, dict[str, tuple[float, float]]] = {
     DURATION: _scaled(us=1e-6, ms=1e-3, s=1, sec=1, min=60, h=3600, hr=3600, hrs=3600, d=86400),
     FREQUENCY: _prefixed("Hz", "hz", "S/s"),
     POWER: _prefixed("W"),
-    TEMPERATURE: {"degC": (1.0, 0.0), "K": (1.0, -273.15)},
+    TEMPERATURE: {"degC": (1.0, 0.0), "K": (1.0, -273.15), "degF": (5 / 9, -160 / 9)},
     TEMPERATURE_STEP: _scaled(K=1, degC=1, degF=5 / 9),
     FRACTION: {"%": (0.01, 0.0)},
     ENERGY_EV: _scaled(eV=1),
