@@ -4,17 +4,18 @@ from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
+from analysis.absence import NOT_MEASURED as NOT_MEASURED
+from analysis.absence import leakage_bound, passed_over, why_absent, why_missing
 from analysis.life.health import Health, assess
 from analysis.measurement import UNITS, Measurement, Quantity
 from analysis.record import Record
-from analysis.series import Series, choose_series, conditions_of, describe, rank
+from analysis.series import choose_series, describe, rank
 from analysis.trace import Context
 from config.end_of_life import EndOfLife
 
-NOT_MEASURED = "not measured"
 MARKS = {
     "repeated": "this checkpoint was interrupted and taken again, so the cell had rested for longer",
-    "interrupted": "this checkpoint was interrupted and has not been taken again",
+    "interrupted": "this checkpoint is still running, or was interrupted and has not been taken again",
     "after-outage": "aging was interrupted before this checkpoint; a rested cell looks younger",
 }
 
@@ -54,6 +55,8 @@ class History:
     """In words, as in `at 10 A, at 25 °C`."""
     aging_leakage: tuple[Measurement, ...] = ()
     """Leakage at stress, in order of `stress_hours`. It is never mixed with that of the checkpoints."""
+    notes: tuple[str, ...] = ()
+    """What a reader must know of it as a whole, each as a clause."""
 
 
 def is_aged(context: Context) -> bool:
@@ -87,10 +90,11 @@ def file_history(record: Record) -> History:
     for cycle in sorted(cycles, key=lambda cycle: cycle or 0):
         tried = [m for m in record.measurements if cycle is None or m.details.get("cycle") == cycle]
         missing = (quantity for quantity in UNITS if quantity not in cycles[cycle])
-        reasons = {q: _why_missing([m for m in tried if m.quantity == q], best.get(q)) for q in missing}
-        bound = _bound(tried) if "leakage" in reasons else None
+        reasons = {q: why_missing([m for m in tried if m.quantity == q], best.get(q)) for q in missing}
+        bound = leakage_bound(tried) if "leakage" in reasons else None
         points.append(Point(cycles[cycle], reasons, cycle=cycle, leakage_bound=bound))
-    return History(record.context.source, record.context, tuple(points), best)
+    notes = tuple(passed_over(record.measurements, best))
+    return History(record.context.source, record.context, tuple(points), best, notes=notes)
 
 
 def with_values(history: History, swapped: Mapping[int, Measurement]) -> History:
@@ -118,22 +122,29 @@ def _cell_history(cell: str, records: list[Record], end_of_life: EndOfLife) -> H
     for place, runs in enumerate(checkpoints):
         context = next((run for run in runs if not run.context.interrupted), runs[-1]).context
         values = {q: series.values[place] for q, series in chosen.items() if place in series.values}
-        reasons = {q: _why_absent(measured[q][place], chosen.get(q)) for q in UNITS if q not in values}
+        reasons = {q: why_absent(measured[q][place], chosen.get(q)) for q in UNITS if q not in values}
         number = place if context.checkpoint is None else context.checkpoint
-        bound = _bound(measured["leakage"][place]) if "leakage" in reasons else None
+        bound = leakage_bound(measured["leakage"][place]) if "leakage" in reasons else None
         marks = _marks(runs, aging)
         points.append(Point(values, reasons, number, context.stress_hours, marks=marks, leakage_bound=bound))
     first = _with_stress(records)
+    methods = {quantity: series.method for quantity, series in chosen.items()}
+    notes = list(passed_over([m for runs in checkpoints for run in runs for m in run.measurements], methods))
     health = assess([(p.stress_hours or 0.0, p.values) for p in points], first, end_of_life)
+    if end_of_life.baseline == "first" and points and points[0].checkpoint:
+        # Counted from a later checkpoint, a worn cell would look new.
+        health = [None] * len(points)
+        notes.append("its first checkpoint is missing, so health has no baseline; baseline=datasheet sets one")
     leakage = [m for r in aging for m in r.measurements if m.quantity == "leakage" and m.value is not None]
     leakage_method = min((m.method for m in leakage), key=rank, default=None)
     return History(
         cell,
         first,
         tuple(replace(point, health=state) for point, state in zip(points, health, strict=True)),
-        {quantity: series.method for quantity, series in chosen.items()},
+        methods,
         {quantity: describe(series.conditions) for quantity, series in chosen.items()},
         tuple(sorted((m for m in leakage if m.method == leakage_method), key=lambda m: m.stress_hours or 0)),
+        tuple(notes),
     )
 
 
@@ -164,33 +175,3 @@ def _marks(runs: list[Record], aging: list[Record]) -> tuple[str, ...]:
         "after-outage": any(run.context.interrupted for run in before),
     }
     return tuple(mark for mark in MARKS if applies[mark])
-
-
-def _bound(tried: list[Measurement]) -> float | None:
-    bounds = [m for m in tried if "upper_bound" in m.details and not m.context.interrupted]
-    return min(reversed(bounds), key=lambda m: rank(m.method)).details["upper_bound"] if bounds else None
-
-
-def _why_absent(tried: list[Measurement], series: Series | None) -> str:
-    if series is not None:
-        for m in tried:
-            if m.method == series.method and m.value is not None and not m.context.interrupted:
-                differing = series.differences(m)
-                here, usual = (
-                    describe({name: conditions[name] for name in differing})
-                    for conditions in (conditions_of(m), series.conditions)
-                )
-                return f"measured {here}, but the history {usual}"
-    return _why_missing(tried, series.method if series else None)
-
-
-def _why_missing(tried: list[Measurement], method: str | None) -> str:
-    complete = [m for m in tried if not m.context.interrupted]
-    if tried and not complete:
-        return "the run was interrupted"
-    refusals = sorted((m for m in complete if m.reason and method in (None, m.method)), key=lambda m: rank(m.method))
-    if refusals:
-        return f"{refusals[0].method}: {refusals[0].reason}"
-    if complete:
-        return f"measured by {complete[0].method}, but the history by {method}"
-    return NOT_MEASURED

@@ -10,6 +10,7 @@ from analysis.history import History, cell_histories, file_history, is_aged, wit
 from analysis.life.cell import CellForecast, forecast_cell
 from analysis.measurement import Measurement
 from analysis.record import Record
+from analysis.series import is_misleading
 from analysis.settings import Settings
 from config.end_of_life import EndOfLife
 from config.errors import Problem
@@ -38,10 +39,17 @@ class Results:
     """Where the file of each record's `context.source` is."""
 
     @classmethod
-    def derive(cls, records: Sequence[Record], settings: Settings, end_of_life: EndOfLife) -> "Results":
+    def derive(
+        cls,
+        records: Sequence[Record],
+        settings: Settings,
+        end_of_life: EndOfLife,
+        methods: tuple[str, ...] | None = None,
+    ) -> "Results":
         """Chooses the headline values and assesses each cell's health."""
-        cells = cell_histories(records, end_of_life)
-        files = [file_history(record) for record in records if not is_aged(record.context)]
+        fit_to_show = records if methods else [_without_misleading(record) for record in records]
+        cells = cell_histories(fit_to_show, end_of_life)
+        files = [file_history(record) for record in fit_to_show if not is_aged(record.context)]
         shown = (m for history in (*cells, *files) for point in history.points for m in point.values.values())
         headlines = {id(m): replace(m, headline=True) for m in shown}
         return cls(
@@ -53,6 +61,7 @@ class Results:
             tuple(with_values(history, headlines) for history in files),
             settings,
             end_of_life,
+            methods,
         )
 
     @cached_property
@@ -78,3 +87,10 @@ class Results:
     def version(self) -> str:
         """Of the software that did this analysis."""
         return version("capbench")
+
+
+def _without_misleading(record: Record) -> Record:
+    """Such values are listed with their flag, but a history shows them only if their method was asked for."""
+    reason = "the curve bends within its window, so the line misses the step"
+    kept = (replace(m, value=None, reason=reason) if is_misleading(m) else m for m in record.measurements)
+    return replace(record, measurements=tuple(kept))

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from analysis.measurement import Measurement
+from analysis.methods.flags import CURVED_WINDOW
 from config import units
 from config.quantities import format_quantity
 
@@ -38,12 +39,14 @@ class _Condition:
     dimension: units.Dimension
     relative: float = 0.0
     absolute: float = 0.0
+    decimals: int = 9
+    """In words, so that cells which were measured alike read alike."""
 
 
 _CONDITIONS = {
     "current": _Condition("at", units.CURRENT, relative=0.05),
-    "temperature": _Condition("at", units.TEMPERATURE, absolute=5.0),
-    "voltage": _Condition("at", units.VOLTAGE, relative=0.1, absolute=0.05),
+    "temperature": _Condition("at", units.TEMPERATURE, absolute=5.0, decimals=0),
+    "voltage": _Condition("at", units.VOLTAGE, relative=0.1, absolute=0.05, decimals=1),
     "frequency": _Condition("at", units.FREQUENCY, relative=0.1),
     "hold_time": _Condition("after a hold of", units.DURATION, relative=0.1, absolute=10.0),
 }
@@ -86,7 +89,7 @@ def conditions_of(measurement: Measurement) -> dict[str, Any]:
 def describe(conditions: dict[str, Any]) -> str:
     """As in `at 10 A, at 25 °C, in protocol cc-cv-discharge`."""
     words = [
-        f"{condition.words} {format_quantity(conditions[name], condition.dimension, 3)}"
+        f"{condition.words} {format_quantity(round(conditions[name], condition.decimals), condition.dimension, 3)}"
         for name, condition in _CONDITIONS.items()
         if name in conditions
     ]
@@ -125,6 +128,11 @@ def choose_series(places: Sequence[Sequence[Measurement]]) -> Series | None:
         )
 
     return min(found, key=merit, default=None)
+
+
+def is_misleading(measurement: Measurement) -> bool:
+    """A long line through a bent curve can miss the ESR many times over. The short headline one cannot."""
+    return measurement.quantity == "esr" and CURVED_WINDOW in measurement.flags and measurement.method != "line-1-3s"
 
 
 def rank(method: str) -> int:

@@ -1,6 +1,7 @@
 """When one cell reaches its end of life, at the stress that it is aged at."""
 
-from collections.abc import Mapping
+from collections import defaultdict
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -72,12 +73,12 @@ def crossing(hours: Array, wear: Array) -> float | None:
 def forecast_cell(history: History, end_of_life: EndOfLife) -> CellForecast:
     wears = {c: pair for c in CRITERIA if len((pair := wear_of(history, c))[0])}
     if not wears:
-        return CellForecast(history.name, reason="no capacitance or ESR that has a baseline")
+        return CellForecast(history.name, reason="no capacitance or ESR that has a baseline", notes=history.notes)
     fits = {c: Fit.of(*pair) for c, pair in wears.items() if len(pair[0]) >= 3}
     each = [_by_criterion(history.name, c, *pair, fits.get(c)) for c, pair in wears.items()]
     tested = max(one.tested_hours for one in each)
     ending = [one for one in each if one.end_of_life_hours is not None]
-    notes = [note for one in each for note in one.notes]
+    notes = [*history.notes, *_left_out(history), *(note for one in each for note in one.notes)]
     if ending:
         first = min(ending, key=lambda one: one.end_of_life_hours or 0)
         if not first.observed:
@@ -91,6 +92,16 @@ def forecast_cell(history: History, end_of_life: EndOfLife) -> CellForecast:
     until = min(max(1.25 * (first.end_of_life_hours or 0), 1.25 * tested), 20 * tested)
     paths = {c: _drawn(history, c, fit, wears[c][0][0], until, end_of_life) for c, fit in fits.items()}
     return replace(first, tested_hours=tested, notes=tuple(notes), paths=paths)
+
+
+def _left_out(history: History) -> Iterator[str]:
+    for criterion in CRITERIA:
+        hours: dict[str, list[str]] = defaultdict(list)
+        for point in history.points if criterion in history.methods else ():
+            if criterion in point.reasons and "interrupted" not in point.marks:
+                hours[point.reasons[criterion]].append(f"{point.stress_hours:g}")
+        for reason, times in hours.items():
+            yield f"the path of {NAMES[criterion]} has no point at {', '.join(times)} h ({reason})"
 
 
 def _by_criterion(cell: str, criterion: Criterion, hours: Array, wear: Array, fit: Fit | None) -> CellForecast:

@@ -79,6 +79,7 @@ def _baseline(now: Measurement, first: Measurement, cell: Context, end_of_life: 
     from_datasheet = end_of_life.baseline == "datasheet"
     if now.quantity == "capacitance":
         return cell.rated_capacitance if from_datasheet else first.value
+    temperature: float | None
     if from_datasheet:
         value, temperature, voltage = cell.rated_esr, DATASHEET_TEMPERATURE, cell.rated_voltage
     else:

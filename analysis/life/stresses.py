@@ -129,7 +129,8 @@ def terms_of(histories: Sequence[History], mission: Sequence[Use], slopes: dict[
 
 
 def require_independent(fitted: Sequence[Term], ends: NDArray[np.bool_]) -> None:
-    if len(fitted) == 2 and abs(np.corrcoef([term.levels[ends] for term in fitted])[0, 1]) > _CONFOUNDED:
+    levels = [term.levels[ends] for term in fitted]
+    if len(fitted) == 2 and abs(np.asarray(np.corrcoef(levels))[0, 1]) > _CONFOUNDED:
         raise Unsupported(
             "temperature and voltage are confounded: among the cells with a life they were varied together, "
             "so their effects cannot be told apart; age cells where only one of them differs, "

@@ -4,6 +4,7 @@ from collections import Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -180,7 +181,8 @@ def _at_one_stress(rows: list[_Row], notes: list[str]) -> list[_Row]:
     if sum(row.hours == start for row in rows) == 1:
         names = [stress.name for stress in varied]
         notes.append(f"the {' and '.join(names)} of {rows[0].cell} changed during the test, and so counts as not known")
-        return [replace(row, **dict.fromkeys(names)) for row in rows]
+        unknown: dict[str, Any] = dict.fromkeys(names)
+        return [replace(row, **unknown) for row in rows]
     shown = (
         ", ".join(stress.show(level) for stress in varied if (level := getattr(row, stress.name)) is not None)
         for row in rows

@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
-from concurrent.futures import Executor, as_completed
+from concurrent.futures import Executor, Future, as_completed
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -16,7 +16,7 @@ from bench.archive.choices import checked_methods, chosen
 from bench.archive.examine import Examined, examine
 from bench.archive.sources import Source, find_sources
 from config.end_of_life import EndOfLife
-from config.errors import InputError
+from config.errors import InputError, Problem
 
 Progress = Callable[[int, int], None]
 """Is told how many files are done, of how many."""
@@ -46,9 +46,9 @@ def analyze(
         raise InputError(*problems or ["there is nothing to analyse"])
     titles = list(dict.fromkeys(found.names))
     more = f" and {len(titles) - _MOST_NAMES} more" if len(titles) > _MOST_NAMES else ""
-    results = Results.derive(records, of_methods, end_of_life)
+    results = Results.derive(records, of_methods, end_of_life, names)
     name = ", ".join(titles[:_MOST_NAMES]) + more
-    return replace(results, methods=names, problems=problems, notes=tuple(notes), name=name, paths=files)
+    return replace(results, problems=problems, notes=tuple(notes), name=name, paths=files)
 
 
 def worn_out(runs: Sequence[Path], end_of_life: EndOfLife, settings: Mapping[str, Any]) -> Criterion | None:
@@ -78,10 +78,19 @@ def _run(
     try:
         for done, _ in enumerate(as_completed(futures), 1):
             progress(done, len(sources))
-        return [future.result() for future in futures]
+        return [_outcome(future, source) for future, source in zip(futures, sources, strict=True)]
     finally:
         for future in futures:
             future.cancel()
+
+
+def _outcome(future: Future[Examined], source: Source) -> Examined:
+    try:
+        return future.result()
+    except Exception as error:
+        # As when the system kills a worker for its memory.
+        cause = " ".join(f"{type(error).__name__}: {error}".split())
+        return Examined(problems=(Problem(f"was not analysed, as its worker failed ({cause})", source.shown),))
 
 
 def _told_apart(records: Sequence[tuple[Source, Record]]) -> list[Record]:

@@ -75,7 +75,7 @@ def results_json(results: Results) -> str:
                 if record.context.notes
             ],
             "problems": [asdict(problem) for problem in results.problems],
-            "notes": results.notes,
+            "notes": [*results.notes, *(f"{file.name}: {note}" for file in results.files for note in file.notes)],
             "simulated": results.simulated,
             "methods": results.methods,
             "settings": results.settings.model_dump(mode="json"),
@@ -154,7 +154,10 @@ def _cell(cell: CellForecast) -> dict[str, Any]:
 
 def _strict(document: Mapping[str, Any]) -> str:
     """In ASCII, which survives any code page of a pipe."""
-    return json.dumps(_plain(document), allow_nan=False)
+    try:
+        return json.dumps(document, allow_nan=False)
+    except (TypeError, ValueError):
+        return json.dumps(_plain(document), allow_nan=False)
 
 
 def _plain(value: Any) -> Any:

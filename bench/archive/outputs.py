@@ -32,8 +32,6 @@ def require_replaceable(out: Path) -> None:
 
 def write_outputs(results: Results, out: Path) -> None:
     """Each file is replaced whole. One that cannot be, as when Excel holds it, costs none of the others."""
-    from bench.report import write_report
-
     out.mkdir(parents=True, exist_ok=True)
     cells = zip(results.histories, results.cell_forecasts, strict=True)
     contents = {
@@ -43,13 +41,20 @@ def write_outputs(results: Results, out: Path) -> None:
     }
     writers = {name: partial(replace_file, out / name, content) for name, content in contents.items()}
     failures = []
-    for name, write in (writers | {REPORT: partial(write_report, results, out)}).items():
+    for name, write in (writers | {REPORT: partial(_write_report, results, out)}).items():
         try:
             write()
         except OSError as error:
             failures.append(OSError(error.errno, f"cannot be written: {error.strerror}", str(out / name)))
     if failures:
         raise failures[0]
+
+
+def _write_report(results: Results, out: Path) -> None:
+    # Slow to import, and only now needed.
+    from bench.report import write_report
+
+    write_report(results, out)
 
 
 def _outlook(history: History, life: CellForecast) -> outlook.Outlook:

@@ -1,5 +1,7 @@
 """What the paths that a user gave stand for: runs, other tools' files and history tables."""
 
+import contextlib
+import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -12,10 +14,12 @@ from bench.store.folder import JOURNAL, SEALED, CampaignFolder, is_campaign
 from bench.store.runs import is_run, read_run
 from config.errors import InputError, Problem
 
-_NOT_DATA = frozenset(
-    [".bat", ".bmp", ".damaged", ".db", ".doc", ".docx", ".gif", ".htm", ".html", ".ini", ".ipynb", ".jpeg", ".jpg", ".json", ".jsonl", ".lnk", ".m", ".md", ".pdf", ".png", ".ppt", ".pptx", ".py", ".rst", ".sh", ".svg", ".tdms_index", ".tif", ".tiff", ".toml", ".vi", ".yaml", ".yml"]
+_NOT_DATA = re.compile(
+    r"(?i)(\.|~\$|__).*|(readme|licen[cs]e|copying)(\..*)?|.*\.(bat|bmp|damaged|db|docx?|gif|html?|ini|ipynb|jpe?g"
+    r"|jsonl?|lnk|m|md|pdf|png|pptx?|py|rst|sh|svg|tdms_index|tiff?|toml|vi|ya?ml)"
 )
-_NOT_DATA_STEMS = ("readme", "license", "licence")
+"""Names that are passed over in a folder."""
+_LEAST_LOG_BYTES = 30_000
 
 
 @dataclass(frozen=True)
@@ -97,11 +101,11 @@ def _places(path: Path) -> Iterator[Path]:
         children = [child for child in children if child.is_dir() and is_campaign(child)]
     derived = OUTPUTS if holds_outputs(path) else ()
     for child in children:
-        if child.name.startswith((".", "~$", "__")) or child.name in derived:
+        if _NOT_DATA.fullmatch(child.name) or child.name in derived:
             continue
         if child.is_dir() and not child.is_symlink():
             yield from _places(child)
-        elif child.is_file() and child.suffix.lower() not in _NOT_DATA and child.stem.lower() not in _NOT_DATA_STEMS:
+        elif child.is_file():
             yield child
 
 
@@ -124,6 +128,8 @@ def _add_campaign(found: Found, path: Path, options: ReadOptions, prefix: Path) 
 def _of_file(path: Path, options: ReadOptions, only_histories: bool, found: Found) -> list[Source]:
     if _is_named_as_run(path) or is_run(path):
         return [Source(Entry(path.resolve(), options), str(path), str(path), str(path.absolute().parent.parent))]
+    if not only_histories and _is_plainly_samples(path):
+        return [Source(Entry(path.resolve(), options), str(path), str(path), "")]
     # Polars is slow to import, and a campaign's own runs do not need it.
     from analysis.life.tables import is_history_table
 
@@ -140,6 +146,15 @@ def _of_file(path: Path, options: ReadOptions, only_histories: bool, found: Foun
         for entry in listed
         for name in [str(entry.path)]
     ]
+
+
+def _is_plainly_samples(path: Path) -> bool:
+    """Long, and only numbers in its middle. That spares reading it to see whether it is a manifest or a history."""
+    with contextlib.suppress(OSError), path.open("rb") as stream:
+        if (size := stream.seek(0, 2)) >= _LEAST_LOG_BYTES:
+            stream.seek(size // 2)
+            return bool(re.fullmatch(rb'[\d\s\0.,;:/"eE+-]+', stream.read(2000)))
+    return False
 
 
 def _is_named_as_run(path: Path) -> bool:

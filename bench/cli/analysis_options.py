@@ -1,6 +1,8 @@
 """What `analyze` and `forecast` share: settings, workers, progress, and how they end."""
 
 import multiprocessing
+import os
+import signal
 import sys
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Executor, ProcessPoolExecutor
@@ -53,7 +55,12 @@ def workers(jobs: int, scheduler: str | None) -> Iterator[Executor | None]:
         with _cluster(scheduler) as client:
             yield client.get_executor(pure=False)
     elif jobs > 1:
-        pool = ProcessPoolExecutor(min(jobs, _WINDOWS_MOST_JOBS), multiprocessing.get_context("spawn"))
+        # Each worker's own BLAS threads would only fight the other workers for the cores.
+        os.environ.setdefault("OMP_NUM_THREADS", "1")
+        # Ctrl-C reaches every process; this one ends the others.
+        deafen = (signal.SIGINT, signal.SIG_IGN)
+        spawn = multiprocessing.get_context("spawn")
+        pool = ProcessPoolExecutor(min(jobs, _WINDOWS_MOST_JOBS), spawn, signal.signal, deafen)
         try:
             yield pool
         finally:

@@ -1,15 +1,12 @@
 """Histories and forecasts for a terminal."""
 
+import math
 import sys
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
 
-from rich import box
-from rich.console import Console
-from rich.table import Table
-from rich.text import Text
-
-from analysis.history import MARKS, NOT_MEASURED, History, Point
+from analysis.absence import NOT_MEASURED
+from analysis.history import MARKS, History, Point
 from analysis.life.cell import NAMES, CellForecast
 from analysis.measurement import Measurement, Quantity
 from analysis.methods.flags import ADVICE
@@ -30,6 +27,12 @@ def say(line: str = "") -> None:
 
 def print_table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
     """The first column is a name; a column that is empty throughout is left out."""
+    # Slow to import, and neither a worker nor --json needs it.
+    from rich import box
+    from rich.console import Console
+    from rich.table import Table
+    from rich.text import Text
+
     cells = list(rows)
     kept = [column for column in range(len(header)) if any(row[column] for row in cells)]
     table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
@@ -59,6 +62,9 @@ def print_history(results: Results) -> None:
     print_by_name(_method_lines(shown), len(shown))
     contexts = [record.context for record in results.records]
     print_by_name(((c.source, f"Inferred: {note}") for c in contexts for note in c.notes), len(contexts))
+    remarks = [(file.name, note) for file in results.files for note in file.notes]
+    remarks += [(cell.cell, note) for cell in results.cell_forecasts for note in cell.notes]
+    print_by_name(((name, f"Note: {note}") for name, note in remarks), len(shown))
     for cell in results.cell_forecasts:
         if cell.end_of_life_hours is not None:
             say(f"{cell.cell}: {_end_of_life(cell)}")
@@ -131,12 +137,16 @@ def _remarks(point: Point) -> list[str]:
     raised = dict.fromkeys(flag for m in point.values.values() for flag in m.flags)
     return [
         *(
-            f"{'/'.join(_TITLES[q] for q, m in point.values.items() if flag in m.flags)} {flag}: {ADVICE.get(flag, '')}"
+            f"{'/'.join(_TITLES[q] for q, m in point.values.items() if flag in m.flags)} {_advice(flag)}"
             for flag in raised
         ),
         *(f"No {_TITLES[q]}: {reason}" for q, reason in point.reasons.items() if reason != NOT_MEASURED),
         *(f"{mark}: {MARKS[mark]}" for mark in point.marks),
     ]
+
+
+def _advice(flag: str) -> str:
+    return f"{flag}: {ADVICE[flag]}" if flag in ADVICE else flag
 
 
 def _method_lines(histories: Sequence[History]) -> Iterable[tuple[str, str]]:
@@ -157,15 +167,18 @@ def print_by_name(lines: Iterable[tuple[str, str]], everyone: int) -> None:
 
 
 def _value(measurement: Measurement) -> str:
-    value, dimension = measurement.value or 0.0, _DIMENSIONS[measurement.quantity]
-    number, unit = format_quantity(value, dimension).split()
-    shown = f"{float(number):#.4g}".rstrip(".") if abs(float(number)) < 1e4 else number
-    if not measurement.uncertainty or not value:
-        return f"{shown} {unit}"
-    error = float(f"{measurement.uncertainty * float(number) / value:.1g}")
+    """To four digits, or to two of its uncertainty if that is coarser."""
+    value = measurement.value or 0.0
+    number, unit = format_quantity(value, _DIMENSIONS[measurement.quantity]).split()
+    if not value:
+        return f"0 {unit}"
+    scale = 10.0 ** round(math.log10(float(number) / value))
+    error = scale * (measurement.uncertainty or 0.0)
+    decimals = 3 - math.floor(math.log10(abs(float(number))))
+    decimals = max(0, min(decimals, 1 - math.floor(math.log10(error))) if error else decimals)
     # An error beyond the last digit shown is rounded up to it.
-    decimals = len(shown.partition(".")[2])
-    return f"{shown} ± {max(error, 10**-decimals):.{decimals}f} {unit}"
+    margin = f" ± {max(error, 10**-decimals):.{decimals}f}" if error else ""
+    return f"{scale * value:.{decimals}f}{margin} {unit}"
 
 
 def _percent(share: float | None) -> str:
