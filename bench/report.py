@@ -1,19 +1,110 @@
-"""Writes report.html."""
+"""Writes report.html, with what the campaigns' folders can add to the results."""
 
-from html import escape
+import contextlib
+import json
+from collections.abc import Iterator, Mapping
 from pathlib import Path
+from typing import Any
 
+from analysis.report import words
+from analysis.report.page import history_cards, render
+from analysis.report.parts import Table
+from analysis.report.provenance import Campaign
 from analysis.results import Results
+from bench.monitor import HISTORIES_FILE, REPORT_FILE
 from bench.store.files import replace_file
+from bench.store.folder import CampaignFolder, is_campaign
+from bench.store.names import file_name
+from bench.store.runs import read_header
+from config.errors import InputError
 
-FILE = "report.html"
+_ROUTINE = ("heartbeat", "aging", "measuring", "chamber", "done")
+_ALARMS = ("trip", "unsafe")
+_ENDINGS = ("started", "resumed", "finished", "paused", "stopped", "tripped", "interrupted")
+_MOST_EVENTS = 500
+_MOST_ALARMS = 8
 
 
 def write_report(results: Results, out: Path) -> None:
-    """Replaces `out`/report.html whole."""
-    rows = "".join(
-        f"<tr><td>{escape(m.context.source)}<td>{m.method}<td>{m.quantity}<td>{m.value:.5g} {m.unit}"
-        for m in results.measurements
-    )
-    page = f"<!doctype html><meta charset=utf-8><title>{escape(results.name)}</title><table>{rows}</table>"
-    replace_file(out / FILE, page.encode(errors="replace"))
+    """Replaces report.html in `out` whole. A campaign's folder also gets the histories for its live page."""
+    runs = [results.paths.get(record.context.source) for record in results.records if record.context.campaign]
+    campaigns = []
+    for folder in dict.fromkeys(run.parent.parent for run in runs if run):
+        # The runs stand alone, so a folder whose plan is lost or damaged still gets its report.
+        with contextlib.suppress(InputError):
+            campaigns.append(_campaign(CampaignFolder.existing(folder)))
+    if is_campaign(out):
+        replace_file(out / HISTORIES_FILE, json.dumps(history_cards(results)).encode(), durable=False)
+    replace_file(out / REPORT_FILE, render(results, campaigns).encode(errors="replace"))
+
+
+def _campaign(folder: CampaignFolder) -> Campaign:
+    plan, launch, events = folder.plan(), folder.launch()["launch"], folder.events()
+    firsts = {run.parent.name: run for run in reversed(folder.runs())}
+    headers = []
+    for lane in plan.lanes:
+        with contextlib.suppress(InputError, KeyError):
+            headers.append(read_header(firsts[file_name(lane.cells[0].id)]))
+    facts = {
+        "Identity": launch["id"],
+        "Period": " to ".join(words.stamp(event["utc"]) for event in events[:1] + events[-1:]),
+        "Bench": plan.bench.name + f" (a simulation with seed {launch['seed']})" * launch["simulate"],
+        "Cells": words.listing(lane.cell_type.name for lane in plan.lanes),
+        "Checkpoints planned": str(plan.schedule),
+        "Recorded by": words.listing(header["software"] for header in headers),
+    }
+    identities = {name: identity for header in headers for name, identity in header["instruments"].items()}
+    wiring = [
+        {"Cell": ", ".join(header["string"]), "Signal": signal, "Wiring and calibration": text}
+        for header in headers
+        for signal, text in _inputs(header["channel"])
+    ]
+    notes = [{"Cell": cell.id, "Notes": cell.notes} for lane in plan.lanes for cell in lane.cells if cell.notes]
+    tables = [
+        Table.of("Notes on the cells", notes),
+        Table.of("Instruments", [{"Name": name, "Identity": identity} for name, identity in identities.items()]),
+        Table.of("Inputs", wiring, "In SI units."),
+        _event_table([event for event in events if event["kind"] not in _ROUTINE]),
+    ]
+    files = {Path(name).name: text for name, text in plan.sources.items()}
+    known = {title: text for title, text in facts.items() if text}
+    return Campaign(plan.name, plan.description, known, list(_warnings(plan.name, events)), tables, files)
+
+
+def _inputs(part: Any, path: str = "") -> Iterator[tuple[str, str]]:
+    """Each measuring input of a stored channel, by its place in it."""
+    if isinstance(part, list):
+        for number, item in enumerate(part, 1):
+            yield from _inputs(item, f"{path} {number}" if len(part) > 1 else "")
+    elif isinstance(part, Mapping) and "instrument" in part and "line" not in part:
+        yield path.strip(), ", ".join(f"{key} {value}" for key, value in part.items())
+    elif isinstance(part, Mapping):
+        for key, item in part.items():
+            yield from _inputs(item, f"{path} {key}")
+
+
+def _warnings(name: str, events: list[dict[str, Any]]) -> Iterator[str]:
+    ending = next((event["kind"] for event in reversed(events) if event["kind"] in _ENDINGS), "finished")
+    if ending != "finished":
+        state = "had not finished" if ending in ("started", "resumed") else f"was {ending}"
+        yield f"{name} {state} when this report was written, {words.hours(events[-1]['time'] / 3600)} after its start."
+    alarms = [event for event in events if event["kind"] in _ALARMS]
+    for event in alarms[:_MOST_ALARMS]:
+        what = f"{event['cell']} tripped" if event["kind"] == "trip" else "Unsafe"
+        yield f"{what} {words.hours(event['time'] / 3600)} after the start: {event['message']}"
+    if len(alarms) > _MOST_ALARMS:
+        yield f"And {len(alarms) - _MOST_ALARMS} more, under Provenance."
+
+
+def _event_table(events: list[dict[str, Any]]) -> Table:
+    rows = [
+        {
+            "After": f"{event['time'] / 3600:,.2f} h",
+            "Time": words.stamp(event["utc"]),
+            "Kind": event["kind"],
+            "Cell": event["cell"] or "",
+            "Message": event["message"],
+        }
+        for event in events[-_MOST_EVENTS:]
+    ]
+    return Table.of("Events", rows, "Routine events are only in events.jsonl.")

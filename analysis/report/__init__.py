@@ -1,0 +1,1 @@
+"""Figures as plain Plotly dicts, and the HTML report that holds them."""

@@ -1,0 +1,139 @@
+"""Puts report.html together: one file that needs no network."""
+
+import base64
+import hashlib
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import jinja2
+
+from analysis.life.forecast import Forecast, forecast
+from analysis.report import provenance, stress, tables, words
+from analysis.report.assets import STATIC, plotly_js
+from analysis.report.figures import curves, histories, life, methods, spectra
+from analysis.report.packing import pack
+from analysis.report.parts import Table
+from analysis.report.plot import Json
+from analysis.report.subjects import MOST_DETAILED, Subject, subjects_of
+from analysis.report.verdict import cautions, verdict_of
+from analysis.results import Results
+
+SECTIONS = {
+    "histories": "Histories",
+    "curves": "Curves",
+    "impedance": "Impedance",
+    "current": "Current dependence",
+    "leakage": "Leakage",
+    "methods": "Methods",
+    "fits": "Fits",
+    "forecast": "Forecast",
+    "stress": "Stress applied",
+}
+
+
+@dataclass(frozen=True)
+class Content:
+    """What a section shows of all cells together, or of one."""
+
+    cards: Sequence[Json] = ()
+    tables: Sequence[Table] = ()
+    folded: Sequence[Table] = ()
+    notes: Sequence[str] = ()
+
+    def __bool__(self) -> bool:
+        return bool(self.cards or self.notes or any(table.rows for table in (*self.tables, *self.folded)))
+
+
+def render(results: Results, campaigns: Sequence[provenance.Campaign] = ()) -> str:
+    subjects = subjects_of(results)
+    aged = [subject for subject in subjects if subject.has_aged]
+    study = forecast([cell.history for cell in aged], results.end_of_life) if len(aged) > 1 else None
+    together = _together(subjects, results, study)
+    own = [(subject, _own(subject)) for subject in subjects[:MOST_DETAILED]]
+    if len(own) == 1:
+        # There is no telling all cells from the one, so their figures share a row.
+        own[0][1]["leakage"] = Content([*together.pop("leakage").cards, *own[0][1]["leakage"].cards])
+    titles = SECTIONS | ({} if any(subject.forecast for subject in subjects) else {"stress": "Samples"})
+    scripts = [plotly_js().read_bytes().decode()]
+    scripts += [(STATIC / name).read_text("utf-8") for name in ("figures.js", "report.js")]
+    warnings = [warning for campaign in campaigns for warning in campaign.warnings]
+    if len(subjects) > MOST_DETAILED:
+        warnings.append(f"Only the first {MOST_DETAILED} have figures of their own; analyse the others by themselves.")
+    return _template().render(
+        results=results,
+        name=campaigns[0].name if len(campaigns) == 1 else results.name,
+        campaigns=campaigns,
+        verdict=verdict_of(subjects, results.end_of_life, study.life if study else None),
+        warnings=warnings,
+        cautions=cautions(subjects, results),
+        summary=tables.summary_table(subjects) if len(subjects) > 1 else None,
+        sections={key: title for key, title in titles.items() if together.get(key) or any(one[key] for _, one in own)},
+        together=together,
+        figures={key: content.cards for key, content in together.items()},
+        own=[(subject, contents, _packed(subject, contents)) for subject, contents in own],
+        facts=provenance.analysis_facts(results),
+        records=provenance.record_table(results),
+        styles=[(STATIC / name).read_text("utf-8") for name in ("page.css", "report.css")],
+        scripts=scripts,
+        script_hashes=[base64.b64encode(hashlib.sha256(script.encode()).digest()).decode() for script in scripts],
+    )
+
+
+def history_cards(results: Results) -> list[Json]:
+    """The report's histories, for the live page."""
+    subjects = subjects_of(results)
+    return histories.history_cards(subjects, results.end_of_life) + curves.aging_leakage_cards(subjects)
+
+
+def _together(subjects: Sequence[Subject], results: Results, study: Forecast | None) -> dict[str, Content]:
+    contents = {
+        "histories": Content(histories.history_cards(subjects, results.end_of_life)),
+        "impedance": Content(spectra.all_spectrum_cards(subjects)),
+        "leakage": Content(curves.aging_leakage_cards(subjects)),
+        "stress": Content(tables=[stress.stress_table(subjects)]),
+    }
+    if study:
+        cards = life.lives_cards(subjects) + (
+            [life.arrhenius_card(study.arrhenius, subjects)] if study.arrhenius else []
+        )
+        refusal = [words.sentence(f"No life of the population: {study.reason}")] if study.reason else []
+        found = [tables.life_table(study.life)] if study.life else []
+        contents["forecast"] = Content(cards, found, notes=[*refusal, *study.notes])
+    return contents
+
+
+def _own(subject: Subject) -> dict[str, Content]:
+    reason = subject.forecast.reason if subject.forecast and subject.has_aged else None
+    points = [tables.history_table(subject)]
+    samples = [methods.evidence_card(subject, subject.evidenced[place]) for place in methods.examples(subject)]
+    return {
+        "histories": Content(tables=points)
+        if subject.forecast
+        else Content(histories.cycle_cards(subject), folded=points),
+        "curves": Content(curves.discharge_cards(subject) + curves.voltage_cards(subject)),
+        "impedance": Content(spectra.own_spectrum_cards(subject)),
+        "current": Content(curves.current_cards(subject)),
+        "leakage": Content(curves.decay_cards(subject)),
+        "methods": Content(methods.comparison_cards(subject), folded=[tables.measurement_table(subject)]),
+        "fits": Content(samples),
+        "forecast": Content(life.fade_cards(subject), notes=[words.sentence(reason)] if reason else []),
+        "stress": Content(stress.applied_cards(subject), [stress.gap_table(subject)]),
+    }
+
+
+def _packed(subject: Subject, contents: dict[str, Content]) -> str:
+    """The figures of one cell, which the page unpacks when that cell is chosen."""
+    figures = {
+        "cards": {key: content.cards for key, content in contents.items()},
+        "evidence": [methods.evidence_card(subject, m) for m in subject.evidenced],
+    }
+    return pack(figures)
+
+
+def _template() -> jinja2.Template:
+    loader = jinja2.FileSystemLoader(Path(__file__).parent / "templates")
+    environment = jinja2.Environment(
+        loader=loader, autoescape=True, trim_blocks=True, lstrip_blocks=True, undefined=jinja2.StrictUndefined
+    )
+    return environment.get_template("report.html")

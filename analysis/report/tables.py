@@ -1,0 +1,111 @@
+"""The tables of values and of lives."""
+
+from collections.abc import Sequence
+
+from analysis.history import Point
+from analysis.life.cell import NAMES, CellForecast
+from analysis.life.forecast import Life
+from analysis.report import words
+from analysis.report.parts import Entry, Table
+from analysis.report.subjects import Subject
+from analysis.report.verdict import latest, moved, shown_value
+
+_MOST_ROWS = 500
+_MOST_SUBJECTS = 3000
+_HOURS_A_YEAR = 8766
+Row = dict[str, str | Entry]
+
+
+def summary_table(subjects: Sequence[Subject]) -> Table:
+    """The latest of each cell or file."""
+    noun = "Cell" if all(subject.forecast for subject in subjects) else "Record"
+    rows = []
+    for subject in subjects[:_MOST_SUBJECTS]:
+        point = latest(subject) or Point({}, {})
+        name = Entry(subject.name, subject=subject.number if subject.is_detailed else None)
+        row: Row = {noun: name, "Stress": words.stress(subject.history.context)}
+        row |= {"Tested": words.hours(point.stress_hours) * subject.has_aged, "Cycle": str(point.cycle or "")}
+        life = _end_of_life(subject.forecast) if subject.forecast and subject.has_aged else ""
+        rows.append(row | _values(subject, point, with_error=not subject.has_aged) | {"End of life": life})
+    return Table.of("", rows, _cut(len(rows), len(subjects), "history.csv"))
+
+
+def history_table(subject: Subject) -> Table:
+    points, rows = subject.history.points, []
+    for point in points[:_MOST_ROWS] if len(points) > 1 else ():
+        health = point.health
+        row: Row = {"At stress": words.hours(point.stress_hours), "Cycle": str(point.cycle or "")}
+        row |= _values(subject, point, with_error=True)
+        row["SOH"] = words.percent(health.soh if health else None)
+        row["ELD"] = words.hours(health.eld_hours if health else None)
+        rows.append(row | {"Notes": ", ".join(point.marks)})
+    note = _cut(len(rows), len(points), "history.csv") if rows else ""
+    if subject.has_aged:
+        note += (
+            " Worn: the share of the allowed change that is used up. SOH: the health by ESR alone. "
+            "ELD: the life left at the ESR's latest slope."
+        )
+    return Table.of("Checkpoints" if subject.forecast else "Cycles", rows, note.strip())
+
+
+def measurement_table(subject: Subject) -> Table:
+    every = subject.measurements
+    listed = every if len(every) <= _MOST_ROWS else subject.evidenced or every[:_MOST_ROWS]
+    rows: list[Row] = [
+        {
+            "When": words.when(m),
+            "Quantity": words.TITLES[m.quantity],
+            "Method": Entry(m.method, aside="headline" * m.headline),
+            "Value": Entry(words.value(m), evidence=subject.key(m)),
+            "Conditions": words.conditions(m),
+            "Notes": "; ".join(filter(None, (*m.flags, m.reason))),
+        }
+        for m in listed
+    ]
+    return Table.of(f"All {words.count(len(every), 'value')}", rows, _cut(len(listed), len(every), "results.json"))
+
+
+def life_table(life: Life) -> Table:
+    years = f"{life.median_hours / _HOURS_A_YEAR:.3g} years" if life.median_hours > _HOURS_A_YEAR else ""
+    median = Entry(words.hours(life.median_hours), aside=years)
+    rows: list[tuple[str, str | Entry, str]] = [
+        ("Median life", median, words.bounds(life.low_hours, life.high_hours)),
+        ("B10 life", words.hours(life.b10_hours), words.bounds(life.b10_low_hours, life.b10_high_hours)),
+    ]
+    for title, unit, value, limits in (
+        ("Activation energy", "eV", life.activation_energy_ev, life.activation_energy_bounds),
+        ("Voltage that halves the life", "V", life.volts_per_halving, life.volts_per_halving_bounds),
+    ):
+        if value is not None and limits:
+            span = (
+                f"{limits[0]:.3f} {unit} or more" if limits[1] is None else f"{limits[0]:.3f} to {limits[1]:.3f} {unit}"
+            )
+            rows.append((title, f"{value:.3f} {unit}", span))
+    note = (
+        f"From {words.count(life.cells, 'cell')}, {life.censored} of them censored; {life.distribution} scatter, "
+        f"σ {life.sigma:.3f}. For other conditions of use, run capbench forecast with --temperature and --voltage."
+    )
+    title = f"Life at {words.levels(life.temperature, life.voltage) or 'the stress of the test'}"
+    return Table.of(title, [dict(zip(("Quantity", "Estimate", "95 % bounds"), row, strict=True)) for row in rows], note)
+
+
+def _values(subject: Subject, point: Point, with_error: bool) -> Row:
+    row: Row = {}
+    for quantity, title in words.TITLES.items():
+        key = subject.key(point.values[quantity]) if quantity in point.values else None
+        row[title] = Entry(
+            shown_value(point, quantity, with_error), key, aside=moved(point, quantity) * subject.has_aged
+        )
+    worn = point.health.degradation if point.health and subject.has_aged else None
+    return row | {"Worn": Entry(words.percent(worn), share=worn)}
+
+
+def _end_of_life(life: CellForecast) -> Entry:
+    if not life.criterion:
+        return Entry(f"> {words.hours(life.tested_hours)}")
+    how = "observed" if life.observed else "forecast"
+    return Entry(words.hours(life.end_of_life_hours), aside=f"{how}, by {NAMES[life.criterion]}")
+
+
+def _cut(shown: int, total: int, file: str) -> str:
+    return f"{shown:,} of {total:,} are listed; {file} has all." if shown < total else ""

@@ -1,0 +1,190 @@
+"""What the results come to, in a sentence and a few figures."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+from analysis.absence import NOT_MEASURED
+from analysis.history import MARKS, Point
+from analysis.life.cell import NAMES, CellForecast
+from analysis.life.forecast import Life
+from analysis.life.health import CRITERIA
+from analysis.measurement import Quantity
+from analysis.methods.flags import ADVICE
+from analysis.report import words
+from analysis.report.subjects import Subject
+from analysis.results import Results
+from config.end_of_life import EndOfLife
+from config.quantities import format_duration
+
+_MOST_CAUTIONS = 40
+
+
+@dataclass(frozen=True)
+class Tile:
+    title: str
+    figure: str
+    note: str = ""
+
+
+@dataclass(frozen=True)
+class Verdict:
+    headline: str
+    detail: str = ""
+    tiles: Sequence[Tile] = ()
+
+
+def verdict_of(subjects: Sequence[Subject], end_of_life: EndOfLife, life: Life | None) -> Verdict:
+    measured = [subject for subject in subjects if latest(subject)]
+    aged = [cell.forecast for cell in subjects if cell.forecast and cell.has_aged]
+    if not measured:
+        return Verdict("No value could be measured.", "The reasons are below.")
+    if len(subjects) == 1:
+        tiles = list(_value_tiles(subjects[0]))
+        if not aged:
+            return Verdict(_measured_once(subjects[0]), tiles=tiles)
+        return Verdict(_fate(subjects[0], aged[0]), _definition(end_of_life), [*tiles, _life_tile(aged[0])])
+    if not aged:
+        noun = "cell" if all(subject.forecast for subject in subjects) else "record"
+        of_all = f"{len(measured):,} of " * (len(measured) < len(subjects))
+        return Verdict(
+            f"{of_all}{words.count(len(subjects), noun)} measured, with no history of aging.",
+            tiles=list(_spreads(measured)),
+        )
+    worn, tested = sum(one.observed for one in aged), words.hours(max(one.tested_hours for one in aged))
+    cells = words.count(len(aged), "cell")
+    headline = f"{worn} of {cells} reached the end of life within {tested} at stress."
+    if not worn:
+        headline = f"None of {cells} has reached the end of life after {tested} at stress."
+    return Verdict(headline, _definition(end_of_life), list(_population_tiles(aged, life)))
+
+
+def latest(subject: Subject, quantity: Quantity | None = None) -> Point | None:
+    """The last point that has this value, or any."""
+
+    def has_it(point: Point) -> bool:
+        known = {*point.values, *(["leakage"] if point.leakage_bound else [])}
+        return quantity in known if quantity else bool(known)
+
+    return next(filter(has_it, reversed(subject.history.points)), None)
+
+
+def shown_value(point: Point, quantity: Quantity, with_error: bool = True) -> str:
+    if quantity in point.values:
+        return words.value(point.values[quantity], with_error)
+    if quantity == "leakage" and point.leakage_bound:
+        return f"< {words.amperes(point.leakage_bound, 2)}"
+    return "" if point.reasons.get(quantity, NOT_MEASURED) == NOT_MEASURED else "–"
+
+
+def moved(point: Point, quantity: Quantity) -> str:
+    """From its baseline."""
+    if quantity == "leakage" or not point.health or quantity not in point.health.wear:
+        return ""
+    return words.change((point.value(quantity) or 0.0) / point.health.baselines[quantity])
+
+
+def _definition(limits: EndOfLife) -> str:
+    baseline = "the datasheet" if limits.baseline == "datasheet" else "the first checkpoint"
+    return (
+        f"End of life is {100 * limits.capacitance_loss:g} % less capacitance or {100 * limits.esr_rise:g} % "
+        f"more ESR than {baseline}, whichever comes first."
+    )
+
+
+def _measured_once(subject: Subject) -> str:
+    cycles = len(subject.history.points)
+    if subject.forecast:
+        return f"{subject.name} has been measured, and has no history of aging."
+    return (
+        f"{subject.name}: {words.count(cycles, 'cycle')} measured." if cycles > 1 else f"{subject.name}, as measured."
+    )
+
+
+def _fate(cell: Subject, life: CellForecast) -> str:
+    at = f" at {stress.replace(', ', ' and ')}" if (stress := words.stress(cell.history.context)) else ""
+    if not life.criterion:
+        return f"{cell.name} is within its limits after {words.hours(life.tested_hours)}{at}."
+    verb = "reached" if life.observed else "is expected to reach"
+    when = f"after {words.hours(life.end_of_life_hours)}{at}"
+    return f"{cell.name} {verb} its end of life {when}, by {NAMES[life.criterion]}."
+
+
+def _value_tiles(subject: Subject) -> Iterator[Tile]:
+    for quantity, title in words.TITLES.items():
+        if point := latest(subject, quantity):
+            method = subject.history.methods.get(quantity)
+            held = point.values[quantity].details.get("hold_time") if quantity in point.values else None
+            notes = (
+                moved(point, quantity) if subject.has_aged else method and f"by {method}",
+                quantity == "leakage" and held and f"held for {format_duration(held)}",
+                f"after {words.hours(point.stress_hours)}"
+                if subject.has_aged
+                else point.cycle and f"cycle {point.cycle}",
+            )
+            yield Tile(title, shown_value(point, quantity, with_error=False), ", ".join(map(str, filter(None, notes))))
+
+
+def _life_tile(life: CellForecast) -> Tile:
+    if not life.criterion:
+        return Tile("End of life", f"> {words.hours(life.tested_hours)}", "no forecast yet")
+    how = "between checkpoints at" if life.observed else "95 % bounds:"
+    span = words.bounds(life.low_hours, life.high_hours)
+    return Tile(
+        "End of life",
+        words.hours(life.end_of_life_hours),
+        f"{how} {span.replace(' to ', ' and ') if life.observed else span}",
+    )
+
+
+def _spreads(subjects: Sequence[Subject]) -> Iterator[Tile]:
+    for quantity, title in words.TITLES.items():
+        points = (latest(subject, quantity) for subject in subjects)
+        values = sorted((p.values[quantity] for p in points if p and quantity in p.values), key=lambda m: m.value or 0)
+        if values:
+            low, middle, high = (words.value(values[place], False) for place in (0, (len(values) - 1) // 2, -1))
+            yield Tile(f"{title}, median", middle, f"from {low} to {high}") if len(values) > 1 else Tile(title, middle)
+
+
+def _population_tiles(aged: Sequence[CellForecast], life: Life | None) -> Iterator[Tile]:
+    by_limit = [(sum(one.observed and one.criterion == c for one in aged), NAMES[c]) for c in CRITERIA]
+    causes = ", ".join(f"{number} by {name}" for number, name in by_limit if number)
+    yield Tile("Worn out", f"{sum(number for number, _ in by_limit)} of {len(aged)}", causes)
+    if ending := [one for one in aged if one.end_of_life_hours is not None]:
+        first = min(ending, key=lambda one: one.end_of_life_hours or 0)
+        how = "observed" if first.observed else "forecast"
+        yield Tile("Shortest life", words.hours(first.end_of_life_hours), f"{first.cell}, {how}")
+    if life:
+        where = f" at {levels}" if (levels := words.levels(life.temperature, life.voltage)) else ""
+        span = words.bounds(life.low_hours, life.high_hours)
+        yield Tile(f"Median life{where}", words.hours(life.median_hours), f"95 % bounds: {span}")
+        if life.activation_energy_ev and (limits := life.activation_energy_bounds):
+            span = f"{limits[0]:.2f} to {limits[1]:.2f} eV"
+            yield Tile("Activation energy", f"{life.activation_energy_ev:.2f} eV", f"95 % bounds: {span}")
+
+
+def cautions(subjects: Sequence[Subject], results: Results) -> list[str]:
+    """What a reader needs to judge the headline values: each remark once, with whom it is about."""
+    about: dict[str, list[str]] = defaultdict(list)
+    for subject in subjects:
+        for point in subject.history.points:
+            for remark in _remarks(point):
+                about[remark].append(subject.name)
+        for note in (subject.forecast or subject.history).notes:
+            about[words.sentence(note)].append(subject.name)
+    lines = [*(f"Not read: {problem}" for problem in results.problems), *results.notes]
+    for remark, names in about.items():
+        lines.append(remark if len(set(names)) == len(subjects) else f"{remark} ({words.listing(names)})")
+    more = len(lines) - _MOST_CAUTIONS
+    return lines[:_MOST_CAUTIONS] + [f"And {more:,} more, in results.json."] * (more > 0)
+
+
+def _remarks(point: Point) -> Iterator[str]:
+    for flag in dict.fromkeys(flag for m in point.values.values() for flag in m.flags):
+        which = " and ".join(words.TITLES[quantity] for quantity, m in point.values.items() if flag in m.flags)
+        yield f"{which}, {flag}. {ADVICE.get(flag, '')}".strip()
+    for quantity, reason in point.reasons.items():
+        if reason != NOT_MEASURED:
+            yield words.sentence(f"{words.TITLES[quantity]} is missing: {reason}")
+    for mark in point.marks:
+        yield words.sentence(MARKS[mark])

@@ -1,0 +1,106 @@
+"""Numbers and conditions as a reader sees them."""
+
+import math
+from collections.abc import Iterable
+from datetime import UTC, datetime
+
+from analysis.measurement import Measurement, Quantity
+from analysis.series import conditions_of, describe
+from analysis.trace import Context
+from config import units
+from config.quantities import format_quantity
+
+TITLES: dict[Quantity, str] = {"capacitance": "Capacitance", "esr": "ESR", "leakage": "Leakage"}
+SYMBOLS: dict[Quantity, str] = {"capacitance": "F", "esr": "Ω", "leakage": "A"}
+_PREFIXES = ("", "m", "µ", "n")
+_MOST_NAMES = 6
+
+
+def prefixed(symbol: str, size: float) -> tuple[float, str]:
+    """The factor and unit that suit values of this size: (1000, mΩ) for 0.004 Ω."""
+    if not 0 < abs(size) < (0.1 if symbol in "FV" else 1):
+        return 1.0, symbol
+    step = min(-math.floor(math.log10(abs(size)) / 3), len(_PREFIXES) - 1)
+    return 1000.0**step, _PREFIXES[step] + symbol
+
+
+def value(measurement: Measurement, with_error: bool = True) -> str:
+    """Four digits. An error beyond the last of them is rounded up to it."""
+    symbol = SYMBOLS[measurement.quantity]
+    if measurement.value is None:
+        bound = measurement.details.get("upper_bound")
+        return f"< {amperes(bound, 2)}" if bound else "–"
+    factor, unit = prefixed(symbol, measurement.value)
+    number = measurement.value * factor
+    decimals = max(3 - math.floor(math.log10(abs(number))), 0) if number else 0
+    if not (with_error and measurement.uncertainty):
+        return f"{number:.{decimals}f} {unit}"
+    error = max(float(f"{measurement.uncertainty * factor:.1g}"), 10**-decimals)
+    return f"{number:.{decimals}f} ± {error:.{decimals}f} {unit}"
+
+
+def amperes(current: float, digits: int = 3) -> str:
+    return format_quantity(current, units.CURRENT, digits)
+
+
+def hours(amount: float | None) -> str:
+    if amount is None:
+        return ""
+    return f"{amount:,.0f} h" if amount >= 100 else f"{round(amount, 3):.3g} h"
+
+
+def bounds(low: float | None, high: float | None) -> str:
+    if low is None:
+        return ""
+    return f"{hours(low)} or more" if high is None else f"{hours(low).removesuffix(' h')} to {hours(high)}"
+
+
+def percent(share: float | None) -> str:
+    return "" if share is None else f"{round(100 * share)} %".replace("-", "−")
+
+
+def change(ratio: float) -> str:
+    """Nothing for the baseline itself."""
+    return "" if ratio == 1 else f"{100 * (ratio - 1):+.1f} %".replace("-", "−")
+
+
+def levels(temperature: float | None, voltage: float | None) -> str:
+    return ", ".join(
+        f"{level:.4g} {unit}" for level, unit in ((temperature, "°C"), (voltage, "V")) if level is not None
+    )
+
+
+def stress(context: Context) -> str:
+    return levels(context.aging_temperature, context.aging_voltage)
+
+
+def when(measurement: Measurement) -> str:
+    """Its place in a cell's life or in a file."""
+    if measurement.stress_hours is not None:
+        return hours(measurement.stress_hours) + " (aging)" * (measurement.context.kind == "aging")
+    return f"cycle {measurement.details['cycle']}" if measurement.details.get("cycle") else ""
+
+
+def conditions(measurement: Measurement) -> str:
+    return describe(conditions_of(measurement))
+
+
+def count(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'s' * (number != 1)}"
+
+
+def listing(names: Iterable[str]) -> str:
+    distinct = list(dict.fromkeys(names))
+    more = len(distinct) - _MOST_NAMES
+    return ", ".join(distinct[:_MOST_NAMES]) + (f" and {more} more" if more > 0 else "")
+
+
+def sentence(text: str) -> str:
+    return text[:1].upper() + text[1:] + "." * (not text.endswith("."))
+
+
+def stamp(utc: float | None) -> str:
+    try:
+        return "" if utc is None else f"{datetime.fromtimestamp(utc, UTC):%Y-%m-%d %H:%M} UTC"
+    except (OverflowError, OSError, ValueError):
+        return ""

@@ -1,0 +1,59 @@
+"""Everything that the server reads of a campaign. It opens nothing for writing, and nothing outside the folder."""
+
+from functools import partial
+from pathlib import Path
+
+from analysis.report.plot import Json
+from analysis.settings import Settings
+from bench import outlook
+from bench.monitor import HISTORIES_FILE, REPORT_FILE
+from bench.monitor.overview import overview
+from bench.monitor.samples import CellSamples
+from bench.store.folder import CampaignFolder
+from bench.store.names import file_name
+from config.document import Document
+from config.errors import InputError, Problem
+from drivers.clock import SystemClock
+
+_EVENTS_READ = 120
+
+
+class CampaignView:
+    def __init__(self, path: Path) -> None:
+        self._folder, self._clock = CampaignFolder.existing(path), SystemClock()
+        self._home = path.resolve()
+        self._require_own(self._folder.plan_file)
+        plan = self._folder.plan()
+        self.name, self.description = plan.name, plan.description
+        self.simulated = bool(self._folder.launch()["launch"]["simulate"] or plan.bench.emulated)
+        self.settings = Document("", plan.analysis).validate(Settings)
+        self.cells = {cell.id: CellSamples(partial(self._runs, cell.id)) for lane in plan.lanes for cell in lane.cells}
+
+    def overview(self) -> Json:
+        folder = self._folder
+        self._require_own(folder.status_file, folder.events_file, folder.lock_file, folder.path / outlook.FILE)
+        status, events = folder.status(), folder.events(last=_EVENTS_READ)
+        histories = self.file(HISTORIES_FILE)
+        return overview(status, events, outlook.read_outlook(folder.path), self._clock.utc()) | {
+            "name": self.name,
+            "description": self.description,
+            "simulated": self.simulated,
+            "report": self.file(REPORT_FILE) is not None,
+            "histories": histories and str(histories.stat().st_mtime_ns),
+        }
+
+    def file(self, name: str) -> Path | None:
+        path = self._folder.path / name
+        return path if path.is_file() and self._is_own(path) else None
+
+    def _runs(self, cell: str) -> list[Path]:
+        own = file_name(cell)
+        return [path for path in self._folder.runs() if path.parent.name == own and self._is_own(path)]
+
+    def _is_own(self, path: Path) -> bool:
+        return path.resolve().is_relative_to(self._home)
+
+    def _require_own(self, *paths: Path) -> None:
+        for path in paths:
+            if not self._is_own(path):
+                raise InputError(Problem("is a link that leads out of the campaign's folder", path.name))
