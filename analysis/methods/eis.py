@@ -3,18 +3,20 @@
 from dataclasses import replace
 
 import numpy as np
+from numpy.typing import NDArray
 
 from analysis.measurement import Curve, Measurement
+from analysis.methods.flags import NOISY
 from analysis.trace import Array, Spectrum
 
 METHOD = "eis"
-_FALLBACK_FREQUENCY = 1000.0
+AT_1_KHZ = "eis-1khz"
+_KILOHERTZ = 1000.0
 
 
 def measure_spectrum(spectrum: Spectrum) -> list[Measurement]:
     """Re Z where the phase crosses zero, and C = -1/(ω·Im Z) at the lowest frequency."""
-    order = np.argsort(spectrum.frequency, kind="stable")
-    frequency, impedance = spectrum.frequency[order], spectrum.impedance[order]
+    frequency, impedance = _rising(spectrum)
     curves = (
         Curve("real", "imaginary", impedance.real, impedance.imag),
         Curve("frequency", "magnitude", frequency, np.abs(impedance)),
@@ -28,27 +30,48 @@ def measure_spectrum(spectrum: Spectrum) -> list[Measurement]:
     ]
 
 
+def measure_at_1_khz(spectrum: Spectrum) -> Measurement:
+    """The AC resistance of datasheets. Unlike the crossing, it is still there when a cell has aged."""
+    frequency, impedance = _rising(spectrum)
+    return replace(_at_1_khz(frequency, impedance.real), context=spectrum.context)
+
+
+def _rising(spectrum: Spectrum) -> tuple[Array, NDArray[np.complex128]]:
+    order = np.argsort(spectrum.frequency, kind="stable")
+    return spectrum.frequency[order], spectrum.impedance[order]
+
+
 def _esr(frequency: Array, real: Array, imaginary: Array) -> Measurement:
-    decades = np.log10(frequency)
     # From capacitive to inductive for good: a stray point on the wrong side of zero is noise.
     inductive = imaginary >= 0
-    crossings = np.flatnonzero(~inductive[:-1] & inductive[1:])
-    crossings = [row for row in crossings if inductive[row + 1 :].mean() > 0.5]
-    flags: tuple[str, ...] = ()
-    if crossings:
-        pair = slice(crossings[0], crossings[0] + 2)
-        at = float(np.interp(0, imaginary[pair], decades[pair]))
-    elif frequency[0] <= _FALLBACK_FREQUENCY * 1.02 and frequency[-1] >= _FALLBACK_FREQUENCY * 0.98:
-        at, flags = float(np.log10(_FALLBACK_FREQUENCY)), ("no-zero-crossing",)
-    else:
-        reason = "the phase does not cross zero, and the sweep does not include 1 kHz"
-        return Measurement("esr", METHOD, None, reason=reason)
-    value = float(np.interp(at, decades, real))
+    for row in np.flatnonzero(~inductive[:-1] & inductive[1:]):
+        if inductive[row + 1 :].mean() > 0.5:
+            pair = slice(row, row + 2)
+            return _real_at(10 ** float(np.interp(0, imaginary[pair], np.log10(frequency[pair]))), frequency, real)
+    fallback = replace(_at_1_khz(frequency, real), method=METHOD)
+    if fallback.value is None:
+        return replace(fallback, reason=f"the phase does not cross zero, and {fallback.reason}")
+    return replace(fallback, flags=("no-zero-crossing",))
+
+
+def _at_1_khz(frequency: Array, real: Array) -> Measurement:
+    if frequency[0] > _KILOHERTZ * 1.02 or frequency[-1] < _KILOHERTZ * 0.98:
+        return Measurement("esr", AT_1_KHZ, None, reason="the sweep does not include 1 kHz")
+    return replace(_real_at(_KILOHERTZ, frequency, real), method=AT_1_KHZ)
+
+
+def _real_at(at: float, frequency: Array, real: Array) -> Measurement:
+    decades = np.log10(frequency / at)
+    value = float(np.interp(0, decades, real))
     if value <= 0:
-        return Measurement("esr", METHOD, None, reason=f"Re Z is not positive at {10**at:.4g} Hz")
-    nearest = np.argsort(np.abs(decades - at))[:7]
-    uncertainty = _scatter(decades[nearest], real[nearest])
-    return Measurement("esr", METHOD, value, uncertainty, flags=flags, details={"frequency": 10**at})
+        return Measurement("esr", METHOD, None, reason=f"Re Z is not positive at {at:.4g} Hz")
+    nearest = np.argsort(np.abs(decades))[:7]
+    details = {
+        "frequency": at,
+        "nearest_frequency": float(frequency[nearest[0]]),
+        "nearest_real": float(real[nearest[0]]),
+    }
+    return Measurement("esr", METHOD, value, _scatter(decades[nearest], real[nearest]), details=details)
 
 
 def _capacitance(frequency: Array, real: Array, imaginary: Array) -> Measurement:
@@ -59,7 +82,8 @@ def _capacitance(frequency: Array, real: Array, imaginary: Array) -> Measurement
     elastance = -2 * np.pi * frequency[:7] * imaginary[:7]
     value, scatter = float(1 / elastance[0]), _scatter(np.log10(frequency[:7]), elastance)
     uncertainty = None if scatter is None else scatter * value**2
-    flags = ("not-capacitive",) if -imaginary[0] < real[0] else ()
+    flags: tuple[str, ...] = ("not-capacitive",) if -imaginary[0] < real[0] else ()
+    flags += (NOISY,) if uncertainty and uncertainty > 0.1 * value else ()
     return Measurement("capacitance", METHOD, value, uncertainty, flags=flags, details=details)
 
 

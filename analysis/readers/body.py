@@ -1,12 +1,14 @@
 """The rows under a header, without blank rows, remarks, repeated headers and footers."""
 
+import re
+
 import numpy as np
 import polars as pl
 
 from analysis.readers.columns import Column, Table
 from analysis.readers.layout import VALUE, Layout, is_units, trimmed
 from analysis.readers.numbers import MISSING
-from analysis.readers.vocabulary import count_roles
+from analysis.readers.vocabulary import count_roles, lists_files
 from config.errors import InputError, Problem
 
 LINE = "line"
@@ -17,8 +19,11 @@ def build_table(source: str, layout: Layout, rows: pl.DataFrame, head: list[str]
     """`rows` has text columns and then LINE. `head` is the lines above them, after `offset` others."""
     names = rows.columns[:-1]
     rows = rows.with_columns(pl.col(names).str.strip_chars(" \t\x00\x1a\u00a0").replace("", None))
-    rows = _records_only(rows.filter(pl.any_horizontal(pl.col(names).is_not_null())), layout)
-    rows, notes = _without_text(rows, list(layout.labels))
+    filled = rows.filter(pl.any_horizontal(pl.col(names).is_not_null()))
+    records = _records_only(filled, layout)
+    rows, notes = _without_text(records, list(layout.labels))
+    if len(records) < len(filled):
+        notes = (f"skipped {len(filled) - len(records)} row(s) that begin left of the header, as summaries", *notes)
     width = len(layout.labels)
     _check_width(source, rows, width)
     columns = tuple(
@@ -52,9 +57,12 @@ def _without_text(rows: pl.DataFrame, labels: list[str]) -> tuple[pl.DataFrame, 
     text = others.filter(~pl.any_horizontal(pl.col(names).str.contains(VALUE).fill_null(False)))
     for *cells, line in text.unique(names, keep="first", maintain_order=True).head(200).iter_rows():
         row = trimmed([cell or "" for cell in cells])
-        if row[1:] != labels[1:] and not is_units(row) and count_roles(row) >= 2:
+        if row[1:] != labels[1:] and not is_units(row) and count_roles(row) >= 2 + lists_files(labels):
             above, earlier = _without_text(rows.filter(pl.col(LINE) < line), labels)
             return above, (*earlier, f"another table starts at line {line}; it was not read")
+        # A manifest's row is one even where its numbers were forgotten.
+        if lists_files(labels) and len(row) > 1 and any(re.search(r"\w\.\w+$", cell) for cell in row):
+            text = text.filter(pl.col(LINE) != line)
     skipped = text[LINE]
     if numbered.sum() * 2 > len(rows):
         last = rows[LINE].filter(numbered)[-1]

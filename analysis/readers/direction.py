@@ -21,7 +21,7 @@ def read_states(chosen: Selection) -> Array | None:
     for column in chosen.candidates("state"):
         if column.cells.dtype != pl.String or len(words := column.cells.drop_nulls().unique()) > 200:
             continue
-        meanings = {word: _meaning(word) for word in words}
+        meanings = {word: meaning(word) for word in words}
         if {1.0, -1.0} & set(meanings.values()):
             return column.cells.replace_strict(meanings, default=None, return_dtype=pl.Float64).to_numpy()
     return None
@@ -55,7 +55,8 @@ def signed_current(chosen: Selection, time: Array, voltage: Array, current: Arra
     return current
 
 
-def _meaning(word: str) -> float:
+def meaning(word: str) -> float:
+    """1 for a word for charge, -1 for discharge, 0 for rest, NaN for any other."""
     return next((state for pattern, state in _STATES.items() if re.search(pattern, fold(word))), np.nan)
 
 

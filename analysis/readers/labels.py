@@ -1,5 +1,6 @@
 """Column labels as instruments and people write them: a name, and perhaps a unit."""
 
+import functools
 import re
 import unicodedata
 
@@ -11,8 +12,8 @@ DEGREES = Dimension("angle", "°", "degree", "45 °")
 # In any letter case. Nothing that is measured on a supercapacitor comes in megavolts or megohms.
 _PREFIXES = {"": "", "m|milli": "m", "u|μ|micro|\ufffd": "u", "n|nano": "n", "k|kilo": "k"}
 _PREFIXED = (
-    ("v|vdc|volts?|в", "V", units.VOLTAGE),
-    ("a|adc|amps?|amperes?|а", "A", units.CURRENT),
+    ("dcv|(v|volts?)(dc)?|в", "V", units.VOLTAGE),
+    ("dca|(a|amps?)(dc)?|amperes?|а", "A", units.CURRENT),
     ("ω|ohms?|ом", "ohm", units.RESISTANCE),
     ("f|farads?", "F", units.CAPACITANCE),
     ("hz|hertz|гц", "Hz", units.FREQUENCY),
@@ -45,6 +46,7 @@ _CAMEL = re.compile(r"(.*[a-z]{3})(m[VA]|[VA]|M[svVa]|Sec|Hz)")
 _PART_OF_NAME = re.compile(r"(?i).*\(([zy]|\d+)\)|z['\"]+ ?\([ab]\)")
 
 
+@functools.lru_cache(4096)
 def fold(text: str) -> str:
     """Lower case, without accents or punctuation, except for the marks that tell Z' from Z'' and |Z|."""
     plain = unicodedata.normalize("NFKD", text.replace("´", "'")).casefold()
@@ -53,6 +55,7 @@ def fold(text: str) -> str:
     return " ".join(re.sub(r"[^\w'|]|_", " ", plain).split())
 
 
+@functools.lru_cache(4096)
 def known_unit(text: str) -> tuple[str, Dimension] | None:
     """The standard symbol and the dimension of a unit, if it is a usual one."""
     if text == "MHz":
@@ -80,10 +83,14 @@ def to_si(unit: str, dimension: Dimension) -> tuple[float, float]:
     return units.conversion("degF" if (symbol, dimension) == ("F", units.TEMPERATURE) else symbol, dimension)
 
 
+@functools.lru_cache(4096)
 def split_label(label: str) -> tuple[str, str | None]:
     """`Voltage (mV)`, `Ewe/V` and `time_s` as name and unit. A label such as `Volts` is both."""
     text = " ".join(unicodedata.normalize("NFKC", label[:200].replace("º", "°")).split())
     if (match := _BRACKETED.fullmatch(text)) and not _PART_OF_NAME.fullmatch(text):
+        # In `Volt, V (sensor 1067)` the brackets hold a remark.
+        if not known_unit(match[2]) and (inner := split_label(match[1]))[0] != match[1] and known_unit(inner[1] or ""):
+            return inner
         return match[1] or text, match[2].strip() or None
     if (match := _SUFFIXED.fullmatch(text) or _CAMEL.fullmatch(text)) and known_unit(match[2]):
         return match[1], match[2]

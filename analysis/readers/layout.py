@@ -5,7 +5,7 @@ import re
 from dataclasses import dataclass
 
 from analysis.readers.labels import known_unit, split_label
-from analysis.readers.vocabulary import count_roles
+from analysis.readers.vocabulary import count_roles, lists_files
 
 HEAD_ROWS = 1500
 """How far down a header is looked for."""
@@ -42,7 +42,7 @@ def trimmed(cells: Row) -> Row:
     return row
 
 
-def find_layout(rows: list[Row]) -> Layout | None:
+def find_layout(rows: list[Row], by_spaces: bool = False) -> Layout | None:
     """The likeliest table in these rows; None where they hold no numbers in columns."""
     filled = [(index, row) for index, row in enumerate(rows) if row]
     runs = [(data, list(run)) for data, run in itertools.groupby(filled, key=lambda pair: _is_data(pair[1]))]
@@ -50,7 +50,7 @@ def find_layout(rows: list[Row]) -> Layout | None:
     for place, (data, run) in enumerate(runs):
         if data:
             above = runs[place - 1][1][-4:] if place else []
-            layouts += [*_headed(above, run), *_bare(run)]
+            layouts += [*_headed(above, run, by_spaces), *_bare(run)]
     return max(layouts, key=lambda layout: layout.score, default=None)
 
 
@@ -71,25 +71,33 @@ def _is_data(row: Row) -> bool:
     return values > 0 and not (values * 3 < len(row) and count_roles(row[:60]) >= 3)
 
 
-def _headed(above: list[tuple[int, Row]], run: list[tuple[int, Row]]) -> list[Layout]:
+def _headed(above: list[tuple[int, Row]], run: list[tuple[int, Row]], by_spaces: bool) -> list[Layout]:
     first, widths = run[0][0], [len(row) for _, row in run[:_ENOUGH_ROWS]]
     layouts = []
     for place in reversed(range(len(above))):
         index, row = above[place]
         labels = [row[0].lstrip("#%~ ") or row[0], *row[1:]]
-        if len(labels) == 1 and not re.search("[,;]", row[0]) and len(split_words(row[0])) == max(widths):
+        if len(labels) == 1 and not re.search("[,;]", row[0]) and _is_worded_header(row[0], run[0][1]):
             labels = split_words(row[0])
         if sum(map(bool, labels)) < 2 or (place and is_units(labels) and len(above[place - 1][1]) > 1):
             continue
         units = next((below for _, below in above[place + 1 :] if is_units(below)), [])
         units = [unit.strip("()[]") for unit in units] + [""] * len(labels)
         named = [f"{label} ({unit})" if unit else label for label, unit in zip(labels, units, strict=False)]
-        fitting = sum(1 < width <= len(labels) for width in widths)
+        # Spaces may have split a label in two, which would put every later one over the wrong column.
+        fitting = sum(width == len(labels) if by_spaces else 1 < width <= len(labels) for width in widths)
         roles = count_roles(named[:200])
         score = (roles >= 2, fitting, roles)
-        if fitting or roles >= 2:
-            layouts.append(Layout(index, first, tuple(labels), tuple(units[: len(labels)]), score))
+        if fitting or (roles >= 2 and not by_spaces):
+            # A manifest's first row may lack its numbers.
+            start = index + 1 if lists_files(labels) else first
+            layouts.append(Layout(index, start, tuple(labels), tuple(units[: len(labels)]), score))
     return layouts
+
+
+def _is_worded_header(text: str, below: Row) -> bool:
+    """ZPlot sets its labels apart by spaces, and its numbers by commas."""
+    return len(split_words(text)) == len(below) and not any(re.search(r"\d\s+[+-]?\d", cell) for cell in below)
 
 
 def _bare(run: list[tuple[int, Row]]) -> list[Layout]:

@@ -6,7 +6,7 @@ from analysis.readers.columns import Table
 from analysis.readers.options import ReadOptions
 from analysis.readers.selection import Selection
 from analysis.readers.series import read_trace
-from analysis.readers.spectra import has_spectrum, read_spectra
+from analysis.readers.spectra import has_spectrum, read_spectra, refuse_partial_spectrum
 from analysis.trace import Spectrum, Trace
 from config.errors import InputError
 
@@ -22,6 +22,8 @@ def read_records(tables: list[Table], options: ReadOptions) -> list[Trace | Spec
         if table not in summaries:
             chosen = Selection(table, options)
             chosen.notes += [f"{other.part!r} was not read; --sheet chooses it" for other in summaries]
+            if table in series:
+                refuse_partial_spectrum(chosen)
             records += [read_trace(chosen)] if table in series else _sweeps_and_rest(chosen)
     return records
 

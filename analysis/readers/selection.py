@@ -5,8 +5,9 @@ from dataclasses import replace
 import numpy as np
 
 from analysis.readers.columns import Column, Table
-from analysis.readers.labels import fold, to_si
+from analysis.readers.labels import fold, known_unit, to_si
 from analysis.readers.options import ReadOptions
+from analysis.readers.stamps import is_stamped
 from analysis.readers.vocabulary import ROLES, rank
 from analysis.trace import Array
 
@@ -39,7 +40,11 @@ class Selection:
         if rivals and role in _DECISIVE:
             labels = " or ".join(f"{c.label!r} ({self.table.columns.index(c) + 1})" for c in [best, *rivals])
             raise self.table.error(f"the {role} could be {labels}; choose with --column {role}=NAME_OR_NUMBER")
-        return replace(best, unit=self.options.units.get(role, best.unit))
+        return self.with_unit(role, best)
+
+    def with_unit(self, role: str, column: Column) -> Column:
+        """The user's unit goes before the file's."""
+        return replace(column, unit=self.options.units.get(role, column.unit))
 
     def require(self, role: str) -> Column:
         if column := self.find(role):
@@ -62,6 +67,8 @@ class Selection:
         if np.isnan(values).all():
             raise self.table.error(f"column {column.label!r} has no values")
         unit = column.unit or self.typed_unit(column)
+        # As it was understood, which for MV or a mangled °C is not as it was written.
+        unit = (known_unit(unit or "") or [unit])[0]
         assumed = f"taken to be in {dimension.symbol} (else pass --unit {role}=UNIT)"
         self.notes.append(f"{role}: column {column.label!r}, {f'in {unit}' if unit else assumed}")
         return values
@@ -88,5 +95,7 @@ class Selection:
 
 def _rank(role: str, column: Column) -> float | None:
     place = rank(role, column.name, column.unit)
-    # Without units, t is time and T is temperature.
-    return place + 0.5 if place is not None and column.label == "T" and role == "time" else place
+    if place is None or role != "time":
+        return place
+    # Without units, t is time and T is temperature. A count of seconds is finer than a clock beside it.
+    return place + 0.5 * (column.label == "T") + 0.25 * is_stamped(column.cells)

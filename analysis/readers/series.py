@@ -4,16 +4,18 @@ import numpy as np
 from numpy.typing import NDArray
 
 from analysis.readers import preamble
-from analysis.readers.direction import read_states, signed_current
+from analysis.readers.direction import meaning, read_states, signed_current
 from analysis.readers.nominal import nominal_current
 from analysis.readers.selection import Selection
 from analysis.readers.time_columns import read_times
 from analysis.readers.timeline import Rows, find_gaps, order_rows, spread_repeats
+from analysis.readers.vocabulary import rank
 from analysis.trace import Array, Context, Trace
 from config.errors import InputError
 
 # Above this, numbers without a unit are as likely millivolts as a module's volts.
 _MOST_VOLTS = 200
+_MOST_FARADS = 8000
 
 
 def read_trace(chosen: Selection, wanted: Rows | None = None) -> Trace:
@@ -21,8 +23,7 @@ def read_trace(chosen: Selection, wanted: Rows | None = None) -> Trace:
     table = chosen.table
     voltage = _voltage(chosen)
     stamps, wall = read_times(chosen)
-    column = chosen.find("current")
-    current = chosen.values("current", column) if column else None
+    current = _current(chosen)
     rows = _complete_rows(chosen, [stamps.seconds, voltage, *([] if current is None else [current])], wanted)
     timeline = order_rows(chosen, stamps, wall, rows)
     kept = _distinct(timeline.time, voltage[timeline.rows], None if current is None else current[timeline.rows])
@@ -40,6 +41,8 @@ def read_trace(chosen: Selection, wanted: Rows | None = None) -> Trace:
         signed = signed_current(chosen, time, voltage[rows], current[rows], states)
         if chosen.options.current is not None:
             chosen.notes.append("current: --current was not used, as the file has a column for it")
+    if wall is None and stamps.kind == "elapsed":
+        _note_huge_capacitance(chosen, time, voltage[rows], signed)
     if gaps := find_gaps(time):
         chosen.notes.append(f"{len(gaps)} gap(s) without samples, the first at {gaps[0].start:g} s")
     temperature, ambient = (_temperature(chosen, role, rows) for role in ("temperature", "ambient"))
@@ -62,9 +65,21 @@ def _voltage(chosen: Selection) -> Array:
             f"column {column.label!r} has no unit and reaches {np.nanmax(np.abs(voltage)):g}; "
             "pass --unit voltage=mV or --unit voltage=V"
         )
-    if others := [repr(other.label) for other in chosen.candidates("voltage")[1:4]]:
-        chosen.notes[-1] += f"; --column voltage=NAME can choose {' or '.join(others)}"
+    # Those that only their unit marks are setpoints and auxiliary inputs.
+    others = [c for c in chosen.candidates("voltage")[1:] if rank("voltage", c.name, None) is not None]
+    if others:
+        chosen.notes[-1] += f"; --column voltage=NAME can choose {' or '.join(repr(c.label) for c in others[:3])}"
     return voltage
+
+
+def _current(chosen: Selection) -> Array | None:
+    """A supply and a load may each have logged their own."""
+    by_direction = {meaning(column.name): column for column in chosen.candidates("current")}
+    if set(by_direction) == {1.0, -1.0} and len(chosen.candidates("current")) == 2:
+        into, out = (np.abs(chosen.values("current", chosen.with_unit("current", by_direction[d]))) for d in (1, -1))
+        return np.where(np.isnan(into) & np.isnan(out), np.nan, np.nan_to_num(into) - np.nan_to_num(out))
+    column = chosen.find("current")
+    return chosen.values("current", column) if column else None
 
 
 def _complete_rows(chosen: Selection, columns: list[Array], wanted: Rows | None) -> Rows:
@@ -88,6 +103,18 @@ def _distinct(time: Array, voltage: Array, current: Array | None) -> NDArray[np.
     copies = repeats & (np.diff(voltage) == 0) & (True if current is None else np.diff(current) == 0)
     is_coarse = (repeats & ~copies).mean() > 0.05
     return np.append(True, ~copies | is_coarse)
+
+
+def _note_huge_capacitance(chosen: Selection, time: Array, voltage: Array, current: Array) -> None:
+    """With no clock to check against, this is all that shows milliseconds or milliamperes under a wrong label."""
+    driven = np.abs(current[1:]) > 0.1 * np.abs(current).max()
+    travel = float(np.sum(np.sign(current[1:]) * np.diff(voltage), where=driven))
+    charge = float(np.sum(np.abs(current[1:]) * np.diff(time), where=driven))
+    if travel > 0.2 * np.abs(voltage).max() and charge / travel > _MOST_FARADS:
+        chosen.notes.append(
+            f"units: the record implies about {charge / travel / 1000:.0f} kF; unless this is a battery, "
+            "check whether it needs --unit time=ms or --unit current=mA"
+        )
 
 
 def _temperature(chosen: Selection, role: str, rows: Rows) -> Array | None:

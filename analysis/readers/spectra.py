@@ -6,6 +6,7 @@ import numpy as np
 
 from analysis.readers.selection import Selection
 from analysis.readers.timeline import Rows
+from analysis.readers.vocabulary import rank
 from analysis.trace import Array, Context, Spectrum
 
 _NEGATED = re.compile(r"(?i)\s*'?([-−–]|neg|minus)")
@@ -14,6 +15,17 @@ _NEGATED = re.compile(r"(?i)\s*'?([-−–]|neg|minus)")
 def has_spectrum(chosen: Selection) -> bool:
     pairs = (("real", "imaginary"), ("magnitude", "phase"))
     return bool(chosen.candidates("frequency")) and any(all(map(chosen.candidates, pair)) for pair in pairs)
+
+
+def refuse_partial_spectrum(chosen: Selection) -> None:
+    """The time, voltage and current beside a sweep are no record, so the column that it lacks is named."""
+    parts = [
+        role for role in ("real", "imaginary") if any(rank(role, c.name, c.unit) == 0 for c in chosen.table.columns)
+    ]
+    swept = any(column.cells.n_unique() * 2 > len(column.cells) for column in chosen.candidates("frequency"))
+    if (parts and swept) or (len(parts) == 2 and not chosen.candidates("voltage")):
+        for role in ("frequency", "real", "imaginary"):
+            chosen.require(role)
 
 
 def read_spectra(chosen: Selection) -> tuple[list[Spectrum], Rows]:

@@ -120,7 +120,7 @@ def _days(parts: pl.DataFrame, within_day: Array, order: DateOrder | None) -> Ar
         raise CellError(int(np.argmax(np.isnan(readings[0]) & present)), "is not a date")
     if len(valid) == 2:
         leaps = [np.abs(np.diff((days + within_day / DAY)[present])).max(initial=0) for days in valid]
-        if leaps[0] != leaps[1] and min(leaps) > 1.5:
+        if np.ptp((valid[0] - valid[1])[present]) and min(leaps) > 1.5:
             cause = "could have the day or the month first; pass --date-order dmy or --date-order mdy"
             raise CellError(int(np.argmax(present)), cause)
         return valid[int(np.argmin(leaps))]

@@ -1,5 +1,6 @@
 """What columns are called, by instruments and in several languages."""
 
+import functools
 import re
 from dataclasses import dataclass
 
@@ -32,8 +33,10 @@ TEMPERATURE = "temp|temperature?|temperatura|temperatuur|температура|
 # Settings, limits and derived values carry the name of what they are about.
 _NOT_MEASURED = re.compile(
     r"\b(set|setpoint|soll\w*|limit|range|max|min|start|end|initial|final|rated|nominal|ripple|density"
-    r"|drop|delta|target|cutoff|d[vuiqt]|derivative|error|std|stress)\b|\|"
+    r"|drop|delta|target|cutoff|d[vuiqt]|derivative|error|std|stress|control v)\b|\|"
 )
+# What scopes, meters and acquisition cards call an input. It is the voltage when nothing else is.
+_ANY_CHANNEL = re.compile(r"value|reading|(mess)?wert|ampl|(ch|channel|kanal) ?(\d+|[a-h])|(.* )?ai ?\d+")
 _Z = "(z|zs|z1|impedance)"
 
 
@@ -56,7 +59,7 @@ ROLES = {
         None,
         (
             "(unix|epoch|utc)( ?time(stamp)?)?",
-            "date ?(and )?time|time ?stamp|(dpt|absolute|abs|real|system|clock|wall|local|pc) ?time|clock"
+            "date ?(and )?time( (gmt|utc).*)?|time ?stamp|(dpt|absolute|abs|real|system|clock|wall|local|pc) ?time|clock"
             "|time of day|uhrzeit|zeitstempel|datum (uhr)?zeit|horodatage|(date )?heure|(fecha )?(y )?hora"
             "|绝对时间|日時",
         ),
@@ -120,6 +123,7 @@ ROLES = {
 FILE = "file ?(name|path)?|path|datei(name)?|fichier|archivo|fichero|arquivo|bestand|файл|文件名?|ファイル"
 
 
+@functools.lru_cache(4096)
 def rank(role: str, name: str, unit: str | None) -> int | None:
     """How well a column fits a role: 0 is best, None is not at all."""
     wanted, key = ROLES[role], fold(name)
@@ -134,7 +138,11 @@ def rank(role: str, name: str, unit: str | None) -> int | None:
             return place
     if wanted.by_unit and found and rank("clock", name, None) is None:
         return len(wanted.names)
-    return len(wanted.names) + 1 if role == "voltage" and key in ("value", "reading", "wert") else None
+    return len(wanted.names) + 1 if role == "voltage" and _ANY_CHANNEL.fullmatch(key) else None
+
+
+def lists_files(labels: list[str]) -> bool:
+    return any(re.fullmatch(FILE, fold(label)) for label in labels)
 
 
 def count_roles(labels: list[str]) -> int:

@@ -1,5 +1,6 @@
 """capbench import"""
 
+import sys
 from pathlib import Path
 from typing import Annotated
 
@@ -42,10 +43,13 @@ def _only_trace(file: Path, options: ReadOptions) -> Trace:
     first, *others = entries(file, options)
     if others:
         raise InputError(Problem("is a manifest; `capbench analyze` takes it as it is", str(file)))
-    traces = [record for record in first.read() if isinstance(record, Trace)]
+    records = first.read()
+    traces = [record for record in records if isinstance(record, Trace)]
     if not traces:
         message = "is an impedance spectrum, which a run cannot hold; `capbench analyze` takes it as it is"
         raise InputError(Problem(message, str(file)))
     if len(traces) > 1:
         raise InputError(Problem(f"holds {len(traces)} records, and a run is one; choose with --sheet", str(file)))
+    if len(records) > 1:
+        print(f"{file}: its impedance spectra are not stored; keep the file for them", file=sys.stderr)
     return traces[0]

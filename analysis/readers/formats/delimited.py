@@ -10,6 +10,7 @@ import polars as pl
 from analysis.readers.body import LINE, build_table
 from analysis.readers.columns import Table
 from analysis.readers.layout import HEAD_ROWS, VALUE, Layout, Row, find_layout, split_words, trimmed
+from analysis.readers.numbers import first_row
 from config.errors import InputError, Problem
 
 # Where two fit equally well, the earlier is taken: commas also occur inside numbers and labels.
@@ -26,7 +27,7 @@ def read_delimited(text: str, source: str, offset: int = 0) -> Table:
     head = text.split("\n", HEAD_ROWS)[:HEAD_ROWS]
     separator, layout = _sniff(head, source, offset)
     body = text[sum(len(line) + 1 for line in head[: layout.first]) :]
-    if separator == " ":
+    if by_spaces := separator == " ":
         body, separator = _tabbed(body), "\t"
     width, first_line = len(layout.labels) + _SPARE_COLUMNS, offset + layout.first + 1
     if '"' in body:
@@ -36,7 +37,10 @@ def read_delimited(text: str, source: str, offset: int = 0) -> Table:
     table = build_table(source, layout, rows, head[: layout.first], offset)
     if _is_cut_off(body, separator) and len(table) and table.line(-1) == first_line + body.count("\n"):
         table = build_table(source, layout, rows.head(-1), head[: layout.first], offset)
-        return replace(table, notes=(*table.notes, "the last line is cut short, and was left out"))
+        table = replace(table, notes=(*table.notes, "the last line is cut short, and was left out"))
+    if by_spaces and (short := table.columns[-1].cells[:-1].is_null()).any():
+        message = "this row lacks a cell, and spaces do not show which; save the file with tabs or semicolons"
+        raise table.error(message, first_row(short))
     return table
 
 
@@ -59,12 +63,22 @@ def _sniff(head: list[str], source: str, offset: int) -> tuple[str, Layout]:
         for separator in _SEPARATORS:
             if not any(separator in line for line in lines):
                 continue
-            layout = find_layout([_cells(line, separator) for line in lines])
-            if layout and len(layout.labels) <= _WIDEST and (best is None or layout.score > best[1].score):
+            # Labels hold spaces too, so splitting at them always seems to find more names.
+            by_spaces = separator == " "
+            if by_spaces and best and best[1].is_certain:
+                continue
+            layout = find_layout([_cells(line, separator) for line in lines], by_spaces)
+            telling = slice(2 if by_spaces else 3)
+            if (
+                layout
+                and len(layout.labels) <= _WIDEST
+                and (not best or layout.score[telling] > best[1].score[telling])
+            ):
                 best = separator, layout
         if best and best[1].is_certain:
             break
-    if best is None:
+    # Prose has the odd line with two numbers in it.
+    if best is None or (not best[1].score[0] and best[1].score[1] < 4 and len(head) - best[1].first > 60):
         raise InputError(Problem("has no rows of numbers in two or more columns", source, offset or None))
     return best
 

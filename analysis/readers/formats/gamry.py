@@ -22,7 +22,7 @@ def read_gamry(text: str, source: str) -> list[Table]:
     for match in _TABLE.finditer(text):
         line, position = line + text.count("\n", position, match.start(2)), match.start(2)
         if match[2].strip().count("\n") >= 2:
-            curves.setdefault(match[1].rstrip("0123456789"), []).append(read_delimited(match[2], source, line))
+            curves.setdefault(match[1].rstrip("0123456789"), []).append(read_delimited(_tabbed(match[2]), source, line))
     if len(curves) > 1:
         curves.pop("OCVCURVE", None)
     if not curves:
@@ -34,6 +34,11 @@ def read_gamry(text: str, source: str) -> list[Table]:
     notes = ("the experiment was aborted",) if "\nEXPERIMENTABORTED\tTOGGLE\tT" in text else ()
     tables = [table for parts in curves.values() for table in _joined_if_alike(parts)]
     return [replace(table, preamble=tags, notes=(*table.notes, *notes)) for table in tables]
+
+
+def _tabbed(rows: str) -> str:
+    """An editor may have turned some of the tabs into spaces."""
+    return re.sub(r"(?m)^ +|(?<=\d) +(?=[\d.,-])", "\t", rows)
 
 
 def _joined_if_alike(parts: list[Table]) -> list[Table]:
