@@ -154,6 +154,7 @@ def _run(
     fault = sequencer.fault if position.state == "interrupted" else None
     if recorder.failure:
         fault = f"cannot write to {folder.path}: {recorder.failure}"
+        position.state = "interrupted" if position.state == "finished" else position.state
     return Outcome(position, fault, tuple(sequencer.unsafe), tuple(unsealed), alerter.failed)
 
 

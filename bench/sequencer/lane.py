@@ -29,7 +29,7 @@ class LaneRunner:
         self.port = Port(site, lane, self.signals, shared, supply)
         self.trouble: str | None = None
         """Why it is suspended."""
-        self.due = math.inf
+        self.due = site.now()
         self.future: Future[Any] | None = None
         self._site = site
         self._script: Script[None] | None = None
@@ -43,11 +43,14 @@ class LaneRunner:
         return self._script is not None
 
     def start(self) -> None:
+        # What it read while it was tripped has been acknowledged.
+        self.signals.glance()
         self._attempts, self.trouble = 0, None
         self._script, self.due = self._live(), self._site.now()
 
     def serve(self) -> None:
         if self._script is None:
+            self._idle()
             return
         try:
             self._supervise()
@@ -73,6 +76,13 @@ class LaneRunner:
         if self.signals.logbook.kind:
             self.signals.logbook.close(cause, interrupted=True)
             self.signals.logbook.gap = (self._site.now(), cause)
+
+    def _idle(self) -> None:
+        """Whoever comes to a tripped cell wants to know first how hot and how charged it is."""
+        self.due = math.inf
+        if self.position.trip:
+            self.signals.glance()
+            self.due = self.signals.acquisition.due(Window(), math.inf)
 
     def _supervise(self) -> None:
         try:
@@ -142,7 +152,8 @@ class LaneRunner:
         self._going_safe = False
 
     def _retire(self) -> None:
-        self._script, self.due, self.future = None, math.inf, None
+        self._script, self.future = None, None
+        self._idle()
         if self.port.shared.held_by(self.lane.name):
             self.port.shared.welded = f"the relay of {self.lane.name} is not confirmed open"
             self.port.shared.leave(self.lane.name)

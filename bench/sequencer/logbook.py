@@ -47,6 +47,8 @@ class Logbook:
             "string": [cell.id for cell in lane.cells],
             "limits": lane.limits.model_dump(),
             "protocol": [step.model_dump(exclude_none=True) for step in steps],
+            "analysis": site.plan.analysis,
+            "end_of_life": site.plan.end_of_life.model_dump(),
             "bench": site.plan.bench.name,
             "channel": channel.model_dump(mode="json", exclude_none=True),
             "instruments": {name: identity for name, identity in site.rig.identities.items() if name in used},

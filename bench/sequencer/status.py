@@ -55,7 +55,7 @@ class StatusWriter:
 
     def _cells(self, runner: LaneRunner) -> list[dict[str, Any]]:
         position, logbook = runner.position, runner.signals.logbook
-        latest = runner.signals.supervisor.latest if runner.is_active else None
+        latest = runner.signals.supervisor.latest if runner.is_active or position.trip else None
         state = "tripped" if position.trip else position.ending or ("suspended" if runner.trouble else logbook.kind)
         return [
             {

@@ -32,7 +32,9 @@ def write_file(path: Path, tables: Tables, blocks: Iterable[Columns]) -> None:
         entry = file.create_group("entry")
         entry.attrs.update(NX_class="NXentry", default="data")
         digests = _write_samples(entry.create_group("data"), tables.header["columns"], blocks)
-        _write_column(entry, "header", [encode_json(tables.header)])
+        note = entry.create_group("header")
+        note.attrs["NX_class"] = "NXnote"
+        _write_column(note, "json", [encode_json(tables.header)])
         for name, keys in _TABLES.items():
             group = entry.create_group(name)
             group.attrs["NX_class"] = "NXcollection"
@@ -58,7 +60,7 @@ def read_file(path: Path, with_samples: bool = True) -> tuple[Tables, Columns]:
             ]
             for name, keys in _TABLES.items()
         }
-        tables = Tables(json.loads(raw["header"][0]), **rows)
+        tables = Tables(json.loads(raw["header/json"][0]), **rows)
         columns = {}
         for name in tables.header["columns"] if with_samples else ():
             dataset = file["entry/data"][name]
@@ -88,10 +90,20 @@ def _require_checksum(name: str, dataset: Any, parts: Iterable[Any]) -> None:
 
 def is_sealed_run(path: Path) -> bool:
     try:
-        with h5py.File(path, "r", locking=False) as file:
+        with _open_unlocked(path) as file:
             return _is_ours(file)
     except (OSError, KeyError, RuntimeError):
         return False
+
+
+def _open_unlocked(path: Path) -> Any:
+    try:
+        return h5py.File(path, "r", locking=False)
+    except OSError as error:
+        # A notebook has it open with h5py's defaults, and HDF5 allows one way of locking to a process.
+        if "locking flag" not in str(error):
+            raise
+        return h5py.File(path, "r")
 
 
 def _is_ours(file: Any) -> bool:
@@ -105,7 +117,7 @@ def _opened(path: Path) -> Iterator[Any]:
     if path.stat().st_size == 0:
         raise InputError(Problem("is empty", str(path)))
     try:
-        with h5py.File(path, "r", locking=False) as file:
+        with _open_unlocked(path) as file:
             if not _is_ours(file):
                 raise InputError(Problem("is an HDF5 file, but not a capbench run", str(path)))
             require_known_version(file.attrs["format_version"], path)
@@ -175,8 +187,16 @@ def _write_column(group: Any, name: str, values: list[Any]) -> None:
 
 
 def _raw_tables(entry: Any) -> dict[str, Any]:
-    names = ["header", *(f"{name}/{key}" for name, keys in _TABLES.items() for key in keys)]
-    return {name: entry[name][()] for name in names}
+    names = ["header/json", *(f"{name}/{key}" for name, keys in _TABLES.items() for key in keys)]
+    return {name: _read_whole(h5py.h5d.open(entry.id, name.encode())) for name in names}
+
+
+def _read_whole(dataset: Any) -> Any:
+    """Through h5py's low level, as its Dataset objects cost more than reading these small columns."""
+    values = np.empty(dataset.shape, dataset.dtype)
+    if values.size:
+        dataset.read(h5py.h5s.ALL, h5py.h5s.ALL, values)
+    return values
 
 
 def _tables_digest(raw: dict[str, Any]) -> bytes:

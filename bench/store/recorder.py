@@ -95,7 +95,7 @@ class Recorder:
         return self._backlog[-1]
 
     def publish(self, status: dict[str, Any]) -> None:
-        self._writing.submit(self._publish, encode_json(status))
+        self._writing.submit(self._publish, status)
 
     def seal_later(self, journals: list[Path]) -> None:
         self._sealing.submit(self._seal, journals)
@@ -140,10 +140,12 @@ class Recorder:
         if ended:
             self.seal_later(ended)
 
-    def _publish(self, status: bytes) -> None:
+    def _publish(self, status: dict[str, Any]) -> None:
+        if self.failure and status["state"] == "finished":
+            status = status | {"state": "interrupted"}
         # Only a view: when a reader on Windows is in the way, the next one will do.
         with contextlib.suppress(OSError):
-            replace_file(self.folder.status_file, status, durable=False)
+            replace_file(self.folder.status_file, encode_json(status), durable=False)
 
     def _seal(self, journals: list[Path]) -> None:
         waiting, self._unsealed = [*self._unsealed, *journals], []

@@ -18,20 +18,20 @@ class Circuit:
         self.cells = cells
         self.outside = outside
         self._rise = rise
-        self._segments = [Segment(cells, state, outside, rise)]
+        self.segments = [Segment(cells, state, outside, rise)]
 
     def disturb(self, time: float, outside: Surroundings) -> None:
         state = self.state_at(time)
-        self._segments = [segment for segment in self._segments if segment.start < time]
-        if self._segments:
-            self._segments[-1].end = min(self._segments[-1].end, time)
+        self.segments = [segment for segment in self.segments if segment.start < time]
+        if self.segments:
+            self.segments[-1].end = min(self.segments[-1].end, time)
         self.outside = outside
-        self._segments.append(Segment(self.cells, state, outside, self._rise))
+        self.segments.append(Segment(self.cells, state, outside, self._rise))
 
     def forget(self, before: float) -> None:
         """Times before this will not be asked for again."""
-        while len(self._segments) > 1 and self._segments[0].end < before:
-            del self._segments[0]
+        while len(self.segments) > 1 and self.segments[0].end < before:
+            del self.segments[0]
 
     def segment_at(self, time: float) -> Segment:
         return next(self._between(time, time))
@@ -69,10 +69,10 @@ class Circuit:
     def _between(self, start: float, end: float) -> Iterator[Segment]:
         index = 0
         while True:
-            if index == len(self._segments):
-                last = self._segments[-1]
-                self._segments.append(Segment(self.cells, last.state_at(last.end), self.outside, self._rise))
-            segment = self._segments[index]
+            if index == len(self.segments):
+                last = self.segments[-1]
+                self.segments.append(Segment(self.cells, last.state_at(last.end), self.outside, self._rise))
+            segment = self.segments[index]
             if segment.end > start:
                 yield segment
             if segment.end > end:

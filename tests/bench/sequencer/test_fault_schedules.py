@@ -1,0 +1,39 @@
+"""scripts/fault_schedules.py runs a thousand of these."""
+
+import pytest
+
+from bench.sequencer.port import Port
+from bench.sequencer.supervisor import Supervisor
+from drivers.samples import Window
+from tests.bench.sequencer.witness import LAYOUTS, Witness, rehearsal_of, try_schedule
+from tests.rehearsal import fault
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_no_cell_is_fed_past_a_limit_and_every_exit_is_safe(tmp_path, seed):
+    witness, rehearsal = try_schedule(tmp_path, seed)
+    assert witness.offences == []
+    assert rehearsal.state in ("finished", "tripped")
+
+
+def judged(folder, faults=()):
+    rehearsal = rehearsal_of(folder, LAYOUTS[2], faults)
+    witness = Witness(rehearsal)
+    rehearsal.start()
+    witness.note_exit()
+    return " ".join(witness.offences)
+
+
+def test_the_witness_notices_a_supervisor_that_looks_too_late(tmp_path, monkeypatch):
+    monkeypatch.setattr(Supervisor, "window", Window())
+    assert "A was fed past a limit" in judged(tmp_path, [fault("source-runaway", 2400, target="source-A")])
+
+
+def test_the_witness_notices_a_relay_that_switches_under_load(tmp_path, monkeypatch):
+    tell = Port.tell
+
+    def never_off(port, call, *rest, **options):
+        return iter(()) if call == port.source.off else tell(port, call, *rest, **options)
+
+    monkeypatch.setattr(Port, "tell", never_off)
+    assert "switched 2 A" in judged(tmp_path)
