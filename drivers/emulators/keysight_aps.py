@@ -115,7 +115,7 @@ class ApsEmulator(ScpiEmulator):
     def tick(self) -> None:
         if self.values["OUTP:PROT:WDOG"] and self.plant.clock.now() - self._heard > self.amount("OUTP:PROT:WDOG:DEL"):
             self._trip(_WATCHDOG)
-        if self._terminals.drives and self._terminals.measure(self.plant.world.now())[0] > self.amount("VOLT:PROT"):
+        if self._terminals.drives and self._terminals.rough_voltage() > self.amount("VOLT:PROT"):
             self._trip(_OVER_VOLTAGE)
         self.update()
 

@@ -30,9 +30,17 @@ class Terminals:
         self.playback: Playback | None = None
 
     def apply(self, *drives: Drive, playback: Playback | None = None) -> None:
+        self._plant.world.now()
         if (drives, playback) != (self.drives, self.playback):
             self.drives, self.playback = drives, playback
             self._plant.combine(self.source)
+
+    def rough_voltage(self) -> float:
+        """At present, and quickly: for a protection, which looks all the time."""
+        plant, now = self._plant, self._plant.world.now()
+        channels = plant.reached_by(self.source) if self.connected else []
+        probes = [plant.world.circuits[channel.name].segment_at(now).probes for channel in channels]
+        return max((float(np.interp(now, each.time, each.voltage.sum(axis=0))) for each in probes), default=0.0)
 
     def measure(self, moment: float) -> tuple[float, float]:
         """Volts and amperes, as its own meter reads them."""
@@ -98,10 +106,15 @@ class Plant:
             circuit.forget(now - _MEMORY)
 
     def combine(self, source: str) -> None:
-        if source in self.world.sources:
-            joined = [each for each in self.terminals.values() if each.source == source and each.connected]
+        applied = None
+        # Applying lets time pass, in which a relay may move.
+        while source in self.world.sources and applied != (joined := self._joined(source)):
+            applied = joined
             playback = next((each.playback for each in joined if each.playback), None)
             self.world.sources[source].apply(*(d for each in joined for d in each.drives), playback=playback)
+
+    def _joined(self, source: str) -> list[Terminals]:
+        return [each for each in self.terminals.values() if each.source == source and each.connected]
 
     def reached_by(self, source: str) -> list[Channel]:
         self.world.now()

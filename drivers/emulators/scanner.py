@@ -5,6 +5,7 @@ import re
 import numpy as np
 
 from config.bench import Line
+from config.ratings import DEFAULT_RANGE
 from drivers.catalogue import lines_of
 from drivers.emulators.plant import Plant, or_overflow
 from drivers.emulators.scpi import Refused, ScpiEmulator, number, switch
@@ -101,6 +102,8 @@ class ScannerEmulator(ScpiEmulator):
         thermocouple = key in self._inputs and self._inputs[key].thermocouple
         if thermocouple and function != "TEMP":
             reading = 40e-6 * (reading - self.plant.world.settings.room_temperature)
-        if function == "VOLT" and abs(reading) > _OVER_RANGE * span:
+        # The simulated input is clipped to its range, beyond which nothing is known of it.
+        known = (self._inputs[key].range if key in self._inputs else None) or DEFAULT_RANGE
+        if function == "VOLT" and abs(reading) > min(_OVER_RANGE * span, 0.9999 * known):
             reading = np.nan
         return self.show(or_overflow(reading)) + f",{key}" * bool(self.values["FORM:READ:CHAN"])

@@ -3,33 +3,38 @@
 import math
 import threading
 from collections import deque
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from functools import partial
 
 import numpy as np
 
 from config.bench import Channel
-from drivers.live.averaging import Averager
+from drivers.live.averaging import Averager, edges_of
 from drivers.live.device import Device
 from drivers.live.edges import Edges
-from drivers.live.feed import Frame, Gap
+from drivers.live.feed import Frame, Gap, follows, merged
 from drivers.live.signals import Signals
 from drivers.roles import Clock
-from drivers.samples import Block, Readings, Sampling, Window, join
+from drivers.samples import Array, Block, Readings, Sampling, Window, join
 
-CONTROL_PERIOD = 0.02
+_READING_PERIOD = 0.1
+"""While all is within bounds. A frame that is not has the channel read at once."""
 _WATCHED_RATE = 200.0
 """Faster samples are averaged down to this for the limits, so that one noisy sample trips nothing."""
 _LONGEST_BACKLOG = 30.0
+_MOST_AT_ONCE = 16
+_FEW_MEANS = 8
 
 
 class LiveAcquisition:
-    """`heartbeat` is called at every read."""
+    """`heartbeat` is called at every read. `turn`, from 0 to 1, spreads the channels' reads over time."""
 
     def __init__(
-        self, channel: Channel, devices: Mapping[str, Device], clock: Clock, heartbeat: Callable[[], None]
+        self, channel: Channel, devices: Mapping[str, Device], clock: Clock, heartbeat: Callable[[], None], turn: float
     ) -> None:
-        self.channel, self._clock, self._heartbeat = channel, clock, heartbeat
+        self.channel, self._clock, self._heartbeat, self._turn = channel, clock, heartbeat, turn
+        self.is_disturbed = False
+        self._window = Window()
         self.edges = Edges(clock)
         self.signals = Signals(channel, devices, self.edges)
         self.sampling = self._applied = Sampling(1.0)
@@ -61,8 +66,8 @@ class LiveAcquisition:
             gaps = (*self._gaps, *filter(None, [self._unread]))
             self._gaps.clear()
             self._unread = None
-        for device, frame in frames:
-            self._digest(device, frame)
+        for device, run in _unbroken(frames):
+            self._digest(device, merged(run, self.signals.keys))
         self._recorded.flush_if_over(self._clock.now())
         self._collect()
         (recorded, watched), self._finished = self._finished, ([], [])
@@ -80,8 +85,12 @@ class LiveAcquisition:
             self._edge = moment
 
     def due(self, window: Window, deadline: float) -> float:
-        # On a grid, so that one turn of the loop serves all channels.
-        return min((self._clock.now() // CONTROL_PERIOD + 1) * CONTROL_PERIOD, deadline)
+        now = self._clock.now()
+        with self._lock:
+            self._window = window
+            if any(self.signals.may_leave(window, *arrived, self.sampling) for arrived in self._inbox):
+                return now
+        return min(now + _READING_PERIOD - (now - self._turn * _READING_PERIOD) % _READING_PERIOD, deadline)
 
     def _receive(self, device: Device, item: Frame | Gap) -> None:
         """On the instrument's thread."""
@@ -95,6 +104,9 @@ class LiveAcquisition:
                     dropped = self._inbox.popleft()[1]
                     since = self._unread[0] if self._unread else dropped.start
                     self._unread = (since, dropped.end, "the computer fell behind")
+                if self.signals.may_leave(self._window, device, item, self.sampling):
+                    self.is_disturbed = True
+                    self._clock.wake()
 
     def _digest(self, device: Device, frame: Frame) -> None:
         first = int(np.searchsorted(frame.time, self._seen_until, side="right"))
@@ -118,7 +130,7 @@ class LiveAcquisition:
             if after_gap or gathered.recorded.shape[1] < part.stop - part.start:
                 self._restart()
             self._watched.add_clocked(gathered.watched, _ratio(frame.rate, _WATCHED_RATE))
-            self._recorded.add_clocked(gathered.recorded, _ratio(frame.rate, sampling.rate))
+            self._record_clocked(gathered.recorded, frame.rate, _ratio(frame.rate, sampling.rate))
         else:
             stretch = float(self.edges.stretch(frame.time, frame.time)[0])
             if stretch != self._stretch:
@@ -127,6 +139,14 @@ class LiveAcquisition:
             self._watched.add_clocked(gathered.watched, 1)
             self._recorded.add_polled(gathered.recorded, frame.end, 1 / sampling.rate)
         self._seen_until = float(frame.time[part.stop - 1])
+
+    def _record_clocked(self, samples: Array, rate: float, size: int) -> None:
+        waveform = self.edges.waveform
+        # With many means to a step it does not matter where they begin, and with less than one it cannot.
+        if waveform and size > 1 and 0.99 < min(waveform.dwells) * rate / size < _FEW_MEANS:
+            self._recorded.add_in_step(samples, size, edges_of(waveform, samples[self.signals.current_row]))
+        else:
+            self._recorded.add_clocked(samples, size)
 
     def _restart(self) -> None:
         self._recorded.restart()
@@ -137,6 +157,17 @@ class LiveAcquisition:
             samples = averager.take()
             if samples.shape[1]:
                 blocks.append(self.signals.block(samples, self._applied))
+
+
+def _unbroken(frames: Iterable[tuple[Device, Frame]]) -> list[tuple[Device, list[Frame]]]:
+    """Frames that can be worked on at once, which costs little more than one of them does."""
+    runs: list[tuple[Device, list[Frame]]] = []
+    for device, frame in frames:
+        if runs and runs[-1][0] is device and len(runs[-1][1]) < _MOST_AT_ONCE and follows(frame, runs[-1][1][-1]):
+            runs[-1][1].append(frame)
+        else:
+            runs.append((device, [frame]))
+    return runs
 
 
 def _ratio(hardware_rate: float, rate: float) -> int:

@@ -4,7 +4,19 @@ import math
 
 import numpy as np
 
+from drivers.roles import Waveform
 from drivers.samples import Array
+
+Indices = np.typing.NDArray[np.intp]
+
+_SLIP = 0.1
+"""Of a period. A source that times a waveform by its own clock drifts against the samples."""
+
+
+def edges_of(waveform: Waveform, current: Array) -> Indices:
+    """The samples at which the measured current has passed from one of the waveform's levels to another."""
+    levels = np.unique([0.0, *waveform.currents])
+    return np.flatnonzero(np.diff(np.searchsorted((levels[1:] + levels[:-1]) / 2, current))) + 1
 
 
 class Averager:
@@ -30,6 +42,15 @@ class Averager:
             self._done.append(part if size == 1 else part.reshape(self._rows, -1, size).sum(axis=2) / size)
         self._gather(samples[:, whole:])
         self._closes = math.inf
+
+    def add_in_step(self, samples: Array, size: int, edges: Indices) -> None:
+        """As `add_clocked`, but with means that begin at these edges: one across an edge would flatten it."""
+        late = (edges + self._count) % size
+        if len(edges) and (np.minimum(late, size - late) > _SLIP * size).all():
+            self.add_clocked(samples[:, : edges[0]], size)
+            self.flush()
+            samples = samples[:, edges[0] :]
+        self.add_clocked(samples, size)
 
     def add_polled(self, samples: Array, arrived: float, period: float) -> None:
         """Samples that come when they come: those that arrive within one period make a mean."""

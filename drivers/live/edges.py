@@ -22,6 +22,8 @@ class Edges:
         self._clock = clock
         self._lock = threading.Lock()
         self._commands = 0
+        self.waveform: Waveform | None = None
+        """That the last command started."""
         self._spans: Array = np.full((2, 1), _LONG_AGO)
 
     def begin(self) -> None:
@@ -39,7 +41,7 @@ class Edges:
             self._commands -= 1
             if self._commands:
                 return
-            spans = self._spans.copy()
+            spans, self.waveform = self._spans.copy(), waveform
             spans[1, -1] = self._clock.now()
             if waveform and len(waveform.dwells) * waveform.repeats > _MOST_STEPS:
                 spans[1, -1] += waveform.duration

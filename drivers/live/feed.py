@@ -2,8 +2,8 @@
 
 import math
 from collections import deque
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -27,6 +27,19 @@ class Frame:
     """How long its values may stand in for a newer reading."""
     rate: float | None = None
     """Of the hardware clock, where one timed the samples."""
+
+
+def follows(frame: Frame, before: Frame) -> bool:
+    """Whether one hardware clock timed both, with no sample missing between them."""
+    return frame.rate is not None and frame.rate == before.rate and 0 < (frame.start - before.end) * frame.rate < 1.5
+
+
+def merged(frames: Sequence[Frame], keys: Iterable[str]) -> Frame:
+    """These inputs of frames that follow one another, as one frame."""
+    if len(frames) == 1:
+        return frames[0]
+    values = {key: np.concatenate([frame.values[key] for frame in frames]) for key in keys if key in frames[0].values}
+    return replace(frames[0], time=np.concatenate([frame.time for frame in frames]), values=values, end=frames[-1].end)
 
 
 class Feed:

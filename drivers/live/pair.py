@@ -46,6 +46,7 @@ class Pair(Device):
         self._options: PairOptions = setup.options
         self._rig = setup.rig
         self._chosen: Member | None = None
+        self._chosen_at = 0.0
         self._certain = False
         """Whether every member but the chosen one is known to be off and disconnected."""
 
@@ -106,6 +107,7 @@ class Pair(Device):
             self._release([self._chosen] if self._chosen else [])
             self._certain = False
             self._switch(member, True).result()
+            self._chosen_at = self.clock.now()
             self._chosen, self._certain = member, True
         self._tell(member, command).result()
         self.changed_at = self._rig.devices[member.instrument].changed_at
@@ -129,8 +131,13 @@ class Pair(Device):
         return self._rig.submit(member.relay.instrument, partial(self._rig.relay(member.relay).switch, closed))
 
     def _forward(self, member: Member, item: Frame | Gap) -> None:
-        if member == self._chosen:
-            self.feed.publish(item) if isinstance(item, Frame) else self.feed.lost(item)
+        if member != self._chosen:
+            return
+        if not isinstance(item, Frame):
+            self.feed.lost(item)
+        # A reading that began before its relay had closed is not the cell's.
+        elif item.start >= self._chosen_at:
+            self.feed.publish(item)
 
 
 def _finish(commands: list[Future[None]]) -> None:

@@ -1,5 +1,6 @@
 """A bench of connected instruments as a Rig."""
 
+import gc
 import math
 import re
 import shutil
@@ -41,6 +42,8 @@ class LiveRig:
         except BaseException:
             rig.close()
             raise
+        # A full collection over all that the libraries have loaded would stop the loop for a tenth of a second.
+        gc.freeze()
         return rig
 
     def __init__(self, bench: Bench, channels: Sequence[str], clock: Clock) -> None:
@@ -65,7 +68,10 @@ class LiveRig:
         for worker in self.workers.values():
             if worker.device.setup.ratings.watchdog:
                 worker.chores.append(Chore(self._next_feeding, worker.device.feed_watchdog))
-        self._acquisitions = {c.name: LiveAcquisition(c, self.devices, clock, self.keep_polling) for c in used}
+        self._acquisitions = {
+            channel.name: LiveAcquisition(channel, self.devices, clock, self.keep_polling, index / len(used))
+            for index, channel in enumerate(used)
+        }
         self._relays: dict[Line, LiveRelay] = {}
         self._sources: dict[str, LiveSource] = {}
 
@@ -111,7 +117,10 @@ class LiveRig:
         return self.workers[instrument].submit(command)
 
     def disturbed(self) -> set[str]:
-        return set()
+        found = {name for name, acquisition in self._acquisitions.items() if acquisition.is_disturbed}
+        for name in found:
+            self._acquisitions[name].is_disturbed = False
+        return found
 
     def keep_polling(self) -> None:
         self._heard = self.clock.now()
@@ -130,6 +139,7 @@ class LiveRig:
         for worker in self.workers.values():
             worker.close()
         sys.setswitchinterval(self._switch_interval)
+        gc.unfreeze()
 
     def _open(self, name: str) -> None:
         device = self.devices[name]

@@ -10,7 +10,7 @@ from config.bench import Channel, Input
 from drivers.live.device import AMBIENT, Device
 from drivers.live.edges import Edges
 from drivers.live.feed import Frame
-from drivers.samples import Array, Block, CurrentPath, Sampling
+from drivers.samples import Array, Block, CurrentPath, Sampling, Window
 
 _RESTING_PERIOD = 1.0
 _FLOAT_PERIOD = 2.0
@@ -49,7 +49,7 @@ class Signals:
         if channel.float and channel.float.current:
             self._currents["float"] = self._wire(channel.float.current, "current")
         cells = len(channel.cells)
-        self._current_row, self._stray_row, self.rows = cells + 1, 2 * cells + 3, 2 * cells + 6
+        self.current_row, self._stray_row, self.rows = cells + 1, 2 * cells + 3, 2 * cells + 6
         self._slow = {
             cells + 2 + index: self._wire(tap.temperature, "temperature")
             for index, tap in enumerate(channel.cells)
@@ -62,6 +62,8 @@ class Signals:
             for index, b in enumerate(tap.balancer for tap in channel.cells)
             if b and b.ripple_voltage and b.ripple_current
         }
+        self.keys = {w.key for w in (*self._voltages, *self._currents.values(), *sum(self._ripples.values(), ()))}
+        """Of its electrical inputs."""
 
     def labelled(self) -> dict[str, Wire]:
         """All but ripple, named for a person."""
@@ -102,12 +104,27 @@ class Signals:
         """The string's latest voltage and the source's latest current; NaN where unknown."""
         return sum(wire.latest(now) for wire in self._voltages), self._currents["source"].latest(now)
 
+    def may_leave(self, window: Window, device: Device, frame: Frame, sampling: Sampling) -> bool:
+        """A quick look, on the instrument's thread, at whether a voltage or the current is out of bounds."""
+        bounded = [(wire, window.min_voltage, window.max_voltage) for wire in self._voltages]
+        if sampling.path in self._currents:
+            bounded.append((self._currents[sampling.path], window.min_current, window.max_current))
+        for wire, low, high in bounded:
+            if wire.device is device and wire.key in frame.values:
+                reading = frame.values[wire.key]
+                values = [(float(end) - wire.offset) / wire.scale for end in (reading.min(), reading.max())]
+            else:
+                values = [wire.latest(frame.end)]
+            if any(value < low or value > high for value in values):
+                return True
+        return False
+
     def gather(self, device: Device, frame: Frame, part: slice, sampling: Sampling) -> Gathered:
         time = frame.time[part]
         samples = np.full((self.rows, len(time)), np.nan)
         samples[0] = time
         if sampling.path is None:
-            samples[self._current_row] = 0.0
+            samples[self.current_row] = 0.0
         for row, wire in self._slow.items():
             samples[row] = wire.latest(frame.end)
 
@@ -120,7 +137,7 @@ class Signals:
                 reading = frame.values[wire.key][part]
             else:
                 reading, found = self._nearest(wire, time, self._stretches(frame, time))
-                if row < self._current_row:
+                if row < self.current_row:
                     watchable &= found
                 if row != self._stray_row:
                     recordable &= found
@@ -128,7 +145,7 @@ class Signals:
             if (over := np.abs(reading) >= wire.device.full_scale(wire.key)).any():
                 clipped.append((row, over))
         if not frame.rate and sampling.path and not recordable.all():
-            samples[self._current_row] = np.nan
+            samples[self.current_row] = np.nan
         # A clipped reading still trips a limit, but is not the signal's value.
         kept = samples.copy() if clipped else samples
         for row, over in clipped:
@@ -138,7 +155,7 @@ class Signals:
         return Gathered(samples[:, watchable], kept[:, recordable])
 
     def block(self, samples: Array, sampling: Sampling) -> Block:
-        current, stray = self._current_row, self._stray_row
+        current, stray = self.current_row, self._stray_row
         ripple = (samples[stray + 1], samples[stray + 2]) if sampling.ripple is not None else (None, None)
         return Block(
             samples[0],
@@ -153,7 +170,7 @@ class Signals:
     def _electrical(self, sampling: Sampling) -> dict[int, Wire]:
         wires = dict(enumerate(self._voltages, 1))
         if sampling.path in self._currents:
-            wires[self._current_row] = self._currents[sampling.path]
+            wires[self.current_row] = self._currents[sampling.path]
         if "float" in self._currents and sampling.path != "float":
             wires[self._stray_row] = self._currents["float"]
         if sampling.ripple in self._ripples:

@@ -6,7 +6,7 @@ from config.bench import Line
 from drivers.live.edges import Edges, changing
 from drivers.live.worker import Chore, Worker
 
-_CHECK_PERIOD = 2.0
+_CHECK_PERIOD = 1.0
 
 
 class LiveRelay:

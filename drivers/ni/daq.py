@@ -1,5 +1,6 @@
 """An NI-DAQmx device: inputs, relay lines and counters."""
 
+import math
 import re
 import time
 from collections.abc import Callable, Mapping
@@ -62,6 +63,10 @@ class Daq(Device):
 
     def gate(self, line: str) -> Gate:
         return _Counter(self, line)
+
+    def next_poll(self, last: float) -> float:
+        """Its stream has a thread of its own."""
+        return math.inf
 
     def feed_watchdog(self) -> None:
         self.do(Outputs.feed)
