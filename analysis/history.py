@@ -4,7 +4,6 @@ from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
-from analysis.absence import NOT_MEASURED as NOT_MEASURED
 from analysis.absence import leakage_bound, passed_over, why_absent, why_missing
 from analysis.life.health import Health, assess
 from analysis.measurement import UNITS, Measurement, Quantity
@@ -135,6 +134,8 @@ def _cell_history(cell: str, records: list[Record], end_of_life: EndOfLife) -> H
         # Counted from a later checkpoint, a worn cell would look new.
         health = [None] * len(points)
         notes.append("its first checkpoint is missing, so health has no baseline; baseline=datasheet sets one")
+    elif end_of_life.baseline == "datasheet" and not (first.rated_capacitance or first.rated_esr):
+        notes.append("its datasheet values are not known, so health has no baseline; baseline=first sets one")
     leakage = [m for r in aging for m in r.measurements if m.quantity == "leakage" and m.value is not None]
     leakage_method = min((m.method for m in leakage), key=rank, default=None)
     return History(

@@ -24,11 +24,12 @@ PREFERENCE = (
     "pore-model",
     "rc-least-squares",
     "eis",
+    "eis-1khz",
     "cv-curve",
     "extrapolated-72h",
     "self-discharge",
 )
-_AT_A_BIAS = ("ripple", "eis")
+_AT_A_BIAS = ("ripple", "eis", "eis-1khz")
 
 
 @dataclass(frozen=True)
@@ -78,12 +79,14 @@ def conditions_of(measurement: Measurement) -> dict[str, Any]:
     else:
         # A discharge starts from a voltage that sinks as the ESR grows.
         names.remove("voltage")
-    if measurement.method == "eis" and measurement.quantity == "esr":
-        # It is read where the phase crosses zero, which moves with age.
-        names.remove("frequency")
     known = {"temperature": measurement.context.temperature}
     known |= {name: value for name, value in measurement.details.items() if value is not None}
-    return {name: known[name] for name in ("protocol", *_CONDITIONS) if name in names and _usable(known, name)}
+    conditions = {name: known[name] for name in ("protocol", *_CONDITIONS) if name in names and _usable(known, name)}
+    if measurement.method == "eis" and measurement.quantity == "esr":
+        # The crossing moves with age, and may leave the sweep: the value is then another quantity.
+        conditions.pop("frequency", None)
+        conditions["reading"] = "at 1 kHz" if "no-zero-crossing" in measurement.flags else "at zero phase"
+    return conditions
 
 
 def describe(conditions: dict[str, Any]) -> str:
@@ -93,6 +96,8 @@ def describe(conditions: dict[str, Any]) -> str:
         for name, condition in _CONDITIONS.items()
         if name in conditions
     ]
+    if "reading" in conditions:
+        words.append(conditions["reading"])
     if "protocol" in conditions:
         words.append(f"in protocol {conditions['protocol']}")
     return ", ".join(words)
@@ -118,7 +123,10 @@ def choose_series(places: Sequence[Sequence[Measurement]]) -> Series | None:
         is_leakage = next(iter(series.values.values())).quantity == "leakage"
         return (
             2 * len(series.values) <= longest,
-            rank(series.method),
+            # Without its first value, a history has no baseline.
+            min(series.values),
+            # The two readings of a spectrum are as good as each other, so the one that lasts wins.
+            rank(series.method.removesuffix("-1khz")),
             -len(series.values),
             -series.conditions.get("hold_time", 0) if is_leakage else 0,
             protocols.index(series.conditions.get("protocol")),

@@ -50,13 +50,14 @@ def median_life(temperature: float, voltage: float) -> float:
     return 1500 * math.exp(ACTIVATION_ENERGY * cooler) * 2 ** ((2.7 - voltage) / VOLTS_PER_HALVING)
 
 
-def synthetic_study(seed: int, fade: str, design: Design = DESIGNS["usual"]) -> tuple[History, ...]:
-    """Cells whose capacitance ends their life, when their ESR has risen by 70 %."""
+def synthetic_study(seed: int, fade: str, design: Design = DESIGNS["usual"]) -> tuple[tuple[History, ...], list[float]]:
+    """Cells whose capacitance ends their life, when their ESR has risen by 70 %; and their true lives."""
     random = np.random.default_rng(seed)
     stresses = [(t, u) for t in design.temperatures for u in design.voltages] * design.cells_each
-    records = []
+    records, lives = [], []
     for number, (temperature, voltage) in enumerate(stresses):
         life = median_life(temperature, voltage) * random.lognormal(0, SCATTER)
+        lives.append(life)
         new_capacitance, new_esr = random.normal(360, 7), random.normal(2.4e-3, 1e-4)
         for hours in design.hours:
             wear = FADES[fade](hours / life)
@@ -70,21 +71,25 @@ def synthetic_study(seed: int, fade: str, design: Design = DESIGNS["usual"]) -> 
                 Measurement("esr", "synthetic", esr),
             )
             records.append(Record(context, values))
-    return cell_histories(records, EndOfLife())
+    return cell_histories(records, EndOfLife()), lives
 
 
 def coverage(seeds: range, fade: str, design: Design = DESIGNS["usual"]) -> dict[str, float]:
     """A study that is refused counts as one that misses."""
     truth = median_life(40.0, 2.5)
     b10 = truth * math.exp(-1.28155 * SCATTER)
-    lives, seconds = [], []
+    lives, seconds, cells_covered = [], [], []
     for seed in seeds:
-        histories = synthetic_study(seed, fade, design)
+        histories, true_lives = synthetic_study(seed, fade, design)
         start = time.process_time()
-        life = forecast(histories, EndOfLife(), IN_USE).life
+        answer = forecast(histories, EndOfLife(), IN_USE)
         seconds.append(time.process_time() - start)
-        if life is not None:
-            lives.append(life)
+        lives += [answer.life] if answer.life else []
+        cells_covered += [
+            cell.low_hours <= life <= (cell.high_hours or math.inf)
+            for cell, life in zip(answer.cells, true_lives, strict=True)
+            if cell.low_hours is not None
+        ]
 
     def percent(truth: float, bounds: list[tuple[float, float | None] | None]) -> float:
         return 100 * sum(b is not None and b[0] <= truth <= (b[1] or math.inf) for b in bounds) / len(seeds)
@@ -94,6 +99,7 @@ def coverage(seeds: range, fade: str, design: Design = DESIGNS["usual"]) -> dict
         "B10 %": percent(b10, [(life.b10_low_hours, life.b10_high_hours) for life in lives]),
         "Ea %": percent(ACTIVATION_ENERGY, [life.activation_energy_bounds for life in lives]),
         "V per halving %": percent(VOLTS_PER_HALVING, [life.volts_per_halving_bounds for life in lives]),
+        "each cell %": 100 * float(np.mean(cells_covered)),
         "high / low": float(np.median([life.high_hours / life.low_hours for life in lives])),
         "median / truth": float(np.median([life.median_hours for life in lives])) / truth,
         "refused": len(seeds) - len(lives),

@@ -126,11 +126,13 @@ def forecast(histories: Sequence[History], end_of_life: EndOfLife, question: Que
     shares = np.array([use.share for use in mission]) / sum(use.share for use in mission)
     notes: list[str] = []
     try:
-        cells = _usable(histories, result.cells, slopes, notes)
+        cells, population = _usable(histories, result.cells, slopes, notes)
         terms = terms_of(cells, mission, slopes)
         notes += mixtures(cells, terms)
         result = replace(result, hours_at_use=_at_use(cells, result.cells, terms, shares))
-        study = Study(Population.of(cells), terms, question.distribution)
+        if len(cells) == 1:
+            raise Unsupported("one cell says nothing of the scatter between cells")
+        study = Study(population, terms, question.distribution)
         life = _life(study, shares)
         notes += cautions(study, life.extrapolation)
         result = replace(result, life=life, arrhenius=_arrhenius(study, cells))
@@ -144,14 +146,16 @@ def _usable(
     each: Sequence[CellForecast],
     slopes: dict[Stress, float | None],
     notes: list[str],
-) -> list[History]:
+) -> tuple[list[History], Population]:
     aged = [cell.tested_hours > 0 and cell.end_of_life_hours != 0 for cell in each]
     if not any(aged):
         raise Unsupported("no cell was within its limits at the start and measured again after aging")
     if left_out := [cell.cell for cell, is_aged in zip(each, aged, strict=True) if not is_aged]:
         notes.append(f"Left out as not yet aged, or past a limit from the start: {', '.join(left_out)}.")
     cells = comparable([history for history, is_aged in zip(histories, aged, strict=True) if is_aged], notes)
-    return at_the_only_level(cells, Study(Population.of(cells), (), "lognormal").lives[1], slopes, notes)
+    population = Population.of(cells)
+    kept = at_the_only_level(cells, Study(population, (), "lognormal").lives[1], slopes, notes)
+    return kept, population if len(kept) == len(cells) else Population.of(kept)
 
 
 def _under_mission(log_lives: Array, shares: Array) -> Array:

@@ -47,7 +47,7 @@ class Study:
     def best(self) -> Regression:
         ends = self.lives[1]
         if not ends.any():
-            raise Unsupported("no cell has reached its limit or shows a trend that leads to it")
+            raise Unsupported("no cell has reached its limit, or shows a trend towards it over three points or more")
         require_independent(self.fitted, ends)
         if self.freedom < 1:
             what = " and ".join(["the scatter between cells", *(f"the effect of {t.stress.name}" for t in self.fitted)])

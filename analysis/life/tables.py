@@ -1,7 +1,7 @@
 """History tables and mission profiles, as people type them."""
 
 from collections import Counter, defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -16,7 +16,7 @@ from analysis.readers.table import read_table
 from analysis.record import Record
 from analysis.trace import Context
 from config import units
-from config.errors import InputError
+from config.errors import InputError, suggest
 
 TYPED = "table"
 """The method of a value whose table names none."""
@@ -72,6 +72,7 @@ def read_history(path: Path, source: str, options: ReadOptions, methods: Sequenc
         )
     values = {quantity: typed.values(heading) for quantity, heading in _QUANTITIES.items() if typed.find(heading)}
     named = {quantity: _methods(typed, quantity) for quantity in values}
+    _check_methods(typed, named, methods)
     currents, simulated = typed.values(_CURRENT), typed.texts(Heading("simulated", "simulated"))
     rows = _rows(
         typed, Path(source).stem, [any(v is not None for v in row) for row in zip(*values.values(), strict=True)]
@@ -104,16 +105,16 @@ def read_history(path: Path, source: str, options: ReadOptions, methods: Sequenc
                 what = _QUANTITIES[quantity].what
                 raise table.error(f"the {what} must be above zero; leave it empty if it was not measured", row.place)
             if methods is None or method in (*methods, TYPED):
-                reason = "its place in the table is empty" if value is None else None
+                reason = "no value was given" if value is None else None
                 own = {} if quantity == "leakage" else details
                 measurements.append(Measurement(quantity, method, value, reason=reason, details=own, context=context))
         records.append(Record(context, tuple(measurements)))
     return records
 
 
-def read_mission(path: Path, otherwise: Use) -> tuple[Use, ...]:
+def read_mission(path: Path, otherwise: Use, options: ReadOptions) -> tuple[Use, ...]:
     """A row for each part. What a row leaves open is taken from `otherwise`."""
-    typed = TypedTable(read_table(path))
+    typed = TypedTable(read_table(path, ReadOptions(decimal=options.decimal)))
     table, column = typed.table, typed.find(_SHARE)
     if column is None or not (typed.find(TEMPERATURE) or typed.find(VOLTAGE)):
         raise table.error(
@@ -141,6 +142,16 @@ def _methods(typed: TypedTable, quantity: Quantity) -> list[str]:
     own = Heading(f"method of {_QUANTITIES[quantity].what}", f"({names}) ({_METHOD})|({_METHOD}) ({names})")
     texts = typed.texts(own if typed.find(own) else Heading("method", _METHOD))
     return [" ".join(text.lower().split()) or TYPED for text in _filled_down(texts)]
+
+
+def _check_methods(typed: TypedTable, named: Mapping[Quantity, list[str]], asked: Sequence[str] | None) -> None:
+    present = {name for names in named.values() for name in names}
+    if asked and TYPED not in present and not present & set(asked):
+        raise typed.table.error(f"has no values by method '{asked[0]}'; {suggest(asked[0], present)}")
+    for quantity, names in named.items():
+        if not asked and len(mixed := sorted(set(names))) > 1:
+            what = _QUANTITIES[quantity].what
+            typed.notes.append(f"{what} is by mixed methods ({', '.join(mixed)}); a cell uses one, or --method's")
 
 
 def _filled_down(texts: list[str]) -> list[str]:

@@ -69,6 +69,11 @@ class TypedTable:
         if (column := self.find(heading)) is None:
             return [None] * len(self.table)
         assert heading.dimension is not None
+        if _dimension(column) is units.FRACTION:
+            raise self.table.error(
+                f"column {column.label!r} is in %, not in {heading.unit}; values that start from 100 % can be used "
+                "if the unit is taken out of the heading, since a forecast rests on ratios"
+            )
         if column.unit is None and column.cells.cast(str).str.contains(r"\d$").any():
             self.notes.append(f"{heading.what}: column {column.label!r}, taken to be in {heading.unit}")
         elif not any(re.fullmatch(heading.pattern, name) for name in (column.key, fold(column.label))):

@@ -34,8 +34,8 @@ def analyze(
     only_histories: bool = False,
 ) -> Results:
     """Files that cannot be read are among the results' problems; InputError is raised only if none can."""
-    names = checked_methods(methods)
     found = find_sources(paths, options or ReadOptions(), only_histories)
+    names = checked_methods(methods, all(source.is_history for source in found.sources))
     of_methods, end_of_life, notes = chosen(found.plans, settings or {})
     work = partial(examine, methods=names, settings=of_methods)
     examined = _run(work, found.sources, executor, progress or (lambda done, total: None))

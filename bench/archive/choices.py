@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from analysis.measurement import Quantity
 from analysis.methods import METHODS, eis
 from analysis.settings import Settings
 from config.document import Document
@@ -10,11 +11,18 @@ from config.end_of_life import EndOfLife
 from config.errors import InputError, Problem, suggest
 from config.fields import STORED
 
+QUANTITIES_BY_METHOD: dict[str, tuple[Quantity, ...]] = {
+    **{name: method.quantities for name, method in METHODS.items()},
+    eis.METHOD: ("capacitance", "esr"),
+    eis.AT_1_KHZ: ("esr",),
+}
 
-def checked_methods(methods: Sequence[str] | None) -> tuple[str, ...] | None:
-    names = (methods,) if isinstance(methods, str) else tuple(dict.fromkeys(methods or ()))
-    known = {*METHODS, eis.METHOD}
-    if unknown := [name for name in names if name not in known]:
+
+def checked_methods(methods: Sequence[str] | None, of_tables: bool) -> tuple[str, ...] | None:
+    """A history table may call its methods what it likes."""
+    names = tuple(dict.fromkeys(name.lower() for name in ([methods] if isinstance(methods, str) else methods or ())))
+    known = QUANTITIES_BY_METHOD
+    if not of_tables and (unknown := [name for name in names if name not in known]):
         raise InputError(*(f"unknown method '{name}'; {suggest(name, known)}" for name in unknown))
     return names or None
 

@@ -9,6 +9,7 @@ from analysis.record import Record, summarize
 from analysis.segments import find_steps
 from analysis.settings import Settings
 from analysis.trace import Context, Spectrum, Trace
+from bench.archive.choices import QUANTITIES_BY_METHOD
 from bench.archive.sources import Source
 from config.errors import InputError, Problem
 
@@ -39,20 +40,21 @@ def examine(source: Source, methods: Sequence[str] | None, settings: Settings) -
 
 
 def _measured(record: Trace | Spectrum, methods: Sequence[str] | None, settings: Settings) -> Record:
-    of_traces = None if methods is None else [name for name in methods if name != eis.METHOD]
+    context = record.context
     if isinstance(record, Spectrum):
-        if methods is None or eis.METHOD in methods:
-            return Record(record.context, tuple(eis.measure_spectrum(record)), len(record.frequency))
-        return Record(record.context, _refusals(methods, "the record is an impedance spectrum", record.context))
+        found = [*eis.measure_spectrum(record), eis.measure_at_1_khz(record)]
+        asked = tuple(m for m in found if m.method in (methods or [m.method]))
+        asked = asked or _refusals(methods or (), "the record is an impedance spectrum", context)
+        return Record(context, asked, len(record.frequency))
     steps = find_steps(record)
-    if of_traces == []:
-        return summarize(record, steps, _refusals([eis.METHOD], "the record is no impedance spectrum", record.context))
-    return summarize(record, steps, measure(record, of_traces, settings))
+    if methods and not any(name in METHODS for name in methods):
+        return summarize(record, steps, _refusals(methods, "the record is no impedance spectrum", context))
+    return summarize(record, steps, measure(record, methods and [n for n in methods if n in METHODS], settings))
 
 
 def _refusals(methods: Sequence[str], reason: str, context: Context) -> tuple[Measurement, ...]:
     return tuple(
         Measurement(quantity, name, None, reason=reason, context=context)
         for name in methods
-        for quantity in (METHODS[name].quantities if name in METHODS else ("capacitance", "esr"))
+        for quantity in QUANTITIES_BY_METHOD[name]
     )

@@ -69,11 +69,7 @@ def results_json(results: Results) -> str:
             "history": list(history_rows(results)),
             "cells": [_cell(cell) for cell in results.cell_forecasts],
             "advice": {flag: advice for flag, advice in ADVICE.items() if flag in raised},
-            "inferred": [
-                {"source": record.context.source, "notes": record.context.notes}
-                for record in results.records
-                if record.context.notes
-            ],
+            "inferred": _inferred(results),
             "problems": [asdict(problem) for problem in results.problems],
             "notes": [*results.notes, *(f"{file.name}: {note}" for file in results.files for note in file.notes)],
             "simulated": results.simulated,
@@ -92,12 +88,18 @@ def forecast_json(forecast: Forecast, results: Results) -> str:
             "life": asdict(forecast.life) if forecast.life else None,
             "reason": forecast.reason,
             "notes": [*results.notes, *forecast.notes],
+            "inferred": _inferred(results),
             "problems": [asdict(problem) for problem in results.problems],
             "simulated": results.simulated,
             "end_of_life": results.end_of_life.model_dump(mode="json"),
             "version": results.version,
         }
     )
+
+
+def _inferred(results: Results) -> list[dict[str, Any]]:
+    contexts = dict.fromkeys((record.context.source, record.context.notes) for record in results.records)
+    return [{"source": source, "notes": notes} for source, notes in contexts if notes]
 
 
 def _row(history: History, point: Point) -> dict[str, Any]:

@@ -11,7 +11,7 @@ from analysis.readers import Entry, ReadOptions, entries
 from analysis.trace import Spectrum, Trace
 from bench.archive.outputs import OUTPUTS, holds_outputs
 from bench.store.folder import JOURNAL, SEALED, CampaignFolder, is_campaign
-from bench.store.runs import is_run, read_run
+from bench.store.runs import is_run, read_header, read_run
 from config.errors import InputError, Problem
 
 _NOT_DATA = re.compile(
@@ -61,7 +61,7 @@ def find_sources(paths: Sequence[Path], options: ReadOptions, only_histories: bo
     """With `only_histories`, a file that is neither a run nor a manifest has to be a history table."""
     found = Found()
     for path in dict.fromkeys(paths):
-        before = len(found.sources), len(found.problems)
+        before, named = (len(found.sources), len(found.problems)), len(found.names)
         try:
             for place in _places(path):
                 if place.is_dir():
@@ -72,7 +72,7 @@ def find_sources(paths: Sequence[Path], options: ReadOptions, only_histories: bo
             found.problems.append(Problem(f"cannot be read: {error.strerror}", str(error.filename or path)))
         if before == (len(found.sources), len(found.problems)):
             found.problems.append(Problem("has no runs yet" if is_campaign(path) else "holds no data files", str(path)))
-        if not is_campaign(path):
+        if len(found.names) == named:
             found.names.append(path.absolute().name)
     found.sources = _each_once(found.sources)
     return found
@@ -114,20 +114,25 @@ def _add_campaign(found: Found, path: Path, options: ReadOptions, prefix: Path) 
     for run in folder.runs():
         name = (prefix / run.relative_to(path)).as_posix()
         found.sources.append(Source(Entry(run.resolve(), options), name, str(run), str(path)))
-    if is_campaign(path):
-        try:
-            plan = folder.launch()["plan"]
-            found.plans.append({key: dict(plan[key]) for key in ("analysis", "end_of_life")})
-            found.names.append(str(plan["name"]))
-        except InputError as error:
-            found.problems += error.problems
-        except (KeyError, TypeError, ValueError):
-            found.problems.append(Problem("is damaged, so its settings are not used", str(folder.plan_file)))
+    _add_plan(found, folder.runs())
+
+
+def _add_plan(found: Found, runs: Sequence[Path]) -> None:
+    """Every run of a campaign carries its name and settings. One that cannot be read says so later."""
+    for run in runs:
+        with contextlib.suppress(InputError, KeyError):
+            header = read_header(run)
+            found.plans.append({key: header[key] for key in ("analysis", "end_of_life")})
+            found.names.append(header["campaign"])
+            return
 
 
 def _of_file(path: Path, options: ReadOptions, only_histories: bool, found: Found) -> list[Source]:
     if _is_named_as_run(path) or is_run(path):
-        return [Source(Entry(path.resolve(), options), str(path), str(path), str(path.absolute().parent.parent))]
+        origin = str(path.absolute().parent.parent)
+        if not any(source.origin == origin for source in found.sources[-1:]):
+            _add_plan(found, [path])
+        return [Source(Entry(path.resolve(), options), str(path), str(path), origin)]
     if not only_histories and _is_plainly_samples(path):
         return [Source(Entry(path.resolve(), options), str(path), str(path), "")]
     # Polars is slow to import, and a campaign's own runs do not need it.

@@ -10,18 +10,21 @@ from analysis.life.forecast import Forecast, Life, Question, forecast
 from analysis.life.regression import Distribution
 from analysis.life.stresses import Use
 from analysis.life.tables import read_mission
+from analysis.readers import ReadOptions
 from analysis.results import Results
 from bench.archive import analyze
 from bench.archive.export import forecast_json
 from bench.cli import analysis_options as shared
 from bench.cli.options import quantity_option
-from bench.cli.tables import bounds, hours, print_by_name, print_table, say
+from bench.cli.read_options import with_read_options
+from bench.cli.tables import bounds, hours, print_by_name, print_inferred, print_table, say
 from config import units
 from config.quantities import format_quantity
 
 _HOURS_A_YEAR = 8766
 
 
+@with_read_options
 def command(
     paths: Annotated[
         list[Path], typer.Argument(metavar="PATH...", help="Campaign folders, manifests or history tables.")
@@ -50,6 +53,8 @@ def command(
     assignments: shared.Assignments = None,
     jobs: shared.Jobs = 1,
     scheduler: shared.Scheduler = None,
+    *,
+    options: ReadOptions,
 ) -> None:
     """Forecast each cell's end of life, and the life of such cells at the conditions of use."""
     use = Use(
@@ -57,7 +62,7 @@ def command(
         quantity_option("--voltage", voltage, units.VOLTAGE),
     )
     question = Question(
-        read_mission(mission, use) if mission else (use,),
+        read_mission(mission, use, options) if mission else (use,),
         quantity_option("--activation-energy", activation_energy, units.ENERGY_EV),
         quantity_option("--volts-per-halving", volts_per_halving, units.VOLTAGE),
         cast(Distribution, distribution.lower()),
@@ -65,7 +70,13 @@ def command(
     settings = shared.parse_assignments(assignments)
     with shared.workers(jobs, scheduler) as executor, shared.progress_bar(quiet=False) as progress:
         results = analyze(
-            paths, methods=method, settings=settings, executor=executor, progress=progress, only_histories=True
+            paths,
+            methods=method,
+            settings=settings,
+            options=options,
+            executor=executor,
+            progress=progress,
+            only_histories=True,
         )
     answer = forecast(results.histories, results.end_of_life, question)
     if as_json:
@@ -102,6 +113,7 @@ def _print_forecast(answer: Forecast, results: Results) -> None:
         say(line)
     for note in (*results.notes, *answer.notes):
         say(note)
+    print_inferred(results)
 
 
 def _row(cell: CellForecast, at_use: float | None) -> list[str]:

@@ -60,8 +60,7 @@ def print_history(results: Results) -> None:
         say(f"[{number}] {note}")
     shown = [*results.histories, *results.files]
     print_by_name(_method_lines(shown), len(shown))
-    contexts = [record.context for record in results.records]
-    print_by_name(((c.source, f"Inferred: {note}") for c in contexts for note in c.notes), len(contexts))
+    print_inferred(results)
     remarks = [(file.name, note) for file in results.files for note in file.notes]
     remarks += [(cell.cell, note) for cell in results.cell_forecasts for note in cell.notes]
     print_by_name(((name, f"Note: {note}") for name, note in remarks), len(shown))
@@ -70,6 +69,12 @@ def print_history(results: Results) -> None:
             say(f"{cell.cell}: {_end_of_life(cell)}")
     for note in results.notes:
         say(note)
+
+
+def print_inferred(results: Results) -> None:
+    contexts = [record.context for record in results.records]
+    lines = ((context.source, f"Inferred: {note}") for context in contexts for note in context.notes)
+    print_by_name(lines, len({context.source for context in contexts}))
 
 
 def print_methods(results: Results) -> None:
@@ -81,8 +86,9 @@ def print_methods(results: Results) -> None:
     if not all(m.headline for m in results.measurements):
         print_table(("Source", "Cycle", "Method", "Quantity", "Value", "Notes"), rows)
     if results.measurements:
+        # Else the history has given the reasons.
         reasons = ((m.context.source, f"No {_TITLES[m.quantity]} by {m.method}: {m.reason}") for m in results.missing)
-        print_by_name(reasons, len(results.records))
+        print_by_name(reasons, len(results.paths))
 
 
 def hours(value: float | None) -> str:

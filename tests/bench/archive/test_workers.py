@@ -1,0 +1,45 @@
+from concurrent.futures import Executor, Future
+
+import pytest
+
+from bench.archive import analyze as analyze_paths
+from bench.archive import examine
+
+
+def test_processes_give_the_same_results(analyze, finished):
+    assert analyze(finished, "--jobs", "2") == analyze(finished)
+
+
+def test_a_dask_cluster_gives_the_same_results(analyze, folder, monkeypatch):
+    distributed = pytest.importorskip("distributed")
+    loopback = {"host": "127.0.0.1", "protocol": "tcp", "dashboard_address": None}
+    loopback["scheduler_kwargs"] = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
+    with distributed.LocalCluster(n_workers=1, threads_per_worker=1, processes=True, **loopback) as cluster:
+        # The worker stays in the folder that it was started in.
+        monkeypatch.chdir(folder.parent)
+        assert analyze(folder.name, "--scheduler", cluster.scheduler_address) == analyze(folder.name)
+        assert sum(prefix.duration_average > 0 for prefix in cluster.scheduler.task_prefixes.values()) == 1
+
+
+def test_a_worker_that_dies_costs_only_its_file(finished):
+    class Flaky(Executor):
+        def submit(self, work, source):
+            future = Future()
+            if source.name == "A/000-checkpoint.h5":
+                future.set_exception(RuntimeError("killed"))
+            else:
+                future.set_result(work(source))
+            return future
+
+    results = analyze_paths([finished], executor=Flaky())
+    (problem,) = results.problems
+    assert (problem.file, "killed" in problem.message) == (str(finished / "A/000-checkpoint.h5"), True)
+    assert len(results.histories[0].points) == 2
+
+
+def test_a_fault_in_an_estimator_costs_only_its_file(finished, monkeypatch):
+    measure = examine.measure
+    monkeypatch.setattr(examine, "measure", lambda t, *rest: measure(t, *rest) if t.context.kind != "aging" else {}[0])
+    results = analyze_paths([finished])
+    assert [problem.file[-8:] for problem in results.problems] == ["aging.h5"] * 2
+    assert len(results.histories[0].points) == 3
