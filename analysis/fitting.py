@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import cache, lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
@@ -33,7 +34,15 @@ def block_means(values: Array, starts: Indices) -> Array:
 
 def coarse(values: Array, blocks: int) -> Array:
     """The values averaged down to at most `blocks`."""
-    return block_means(values, block_starts(len(values), blocks))
+    starts, sizes = _blocks(len(values), blocks)
+    means: Array = np.add.reduceat(values, starts) / sizes
+    return means
+
+
+@lru_cache(maxsize=64)
+def _blocks(count: int, blocks: int) -> tuple[Indices, Indices]:
+    starts = block_starts(count, blocks)
+    return starts, block_sizes(starts, count)
 
 
 def thinned(values: Array, most: int) -> Array:
@@ -90,41 +99,67 @@ class Noise:
 
 def noise(time: Array, values: Array) -> Noise:
     """From what is left of batch means once a smooth trend is taken out, so that a bend is not noise."""
-    count = len(values)
-    if count < 3:
+    if len(values) < 3:
         return Noise(0.0, 0.0)
-    starts = block_starts(count, _BATCHES)
-    batches = len(starts)
-    degree = min(_TREND_DEGREE, max(1, batches // 6))
-    centre, half = (time[0] + time[-1]) / 2, (time[-1] - time[0]) / 2
-    x, means = (block_means(time, starts) - centre) / half, block_means(values, starts)
-    means -= means[0]
-    powers = np.vander(x, degree + 1)
-    trend = np.linalg.lstsq(powers, means)[0]
-    left = (means - powers @ trend) * np.sqrt(block_sizes(starts, count))
-    freedom, squares = batches - degree - 1, float(left @ left)
-    widening = small_sample_factor(freedom)
-    spread = math.sqrt(squares / freedom)
-    effective = spread
+    left, scatter = _even_residuals(values) if _is_even(time) else _uneven_residuals(time, values)
+    batches, terms = len(left), _trend_terms(len(left))
+    squares = float(left @ left)
+    effective = math.sqrt(squares / (batches - terms))
+    scatter = scatter if batches < len(values) else effective
     if batches >= 24 and squares > 0:
         # Removing the trend makes even white noise look anticorrelated by about this much.
         likeness = float(left[1:] @ left[:-1]) / squares
-        likeness = min(max(likeness + (degree + 1) / batches * (1 + 2 * likeness), 0.0), 0.85)
+        likeness = min(max(likeness + terms / batches * (1 + 2 * likeness), 0.0), 0.85)
         effective *= math.sqrt((1 + likeness) / (1 - likeness))
-    if batches < count:
-        picked = (thinned(time, 512) - centre) / half
-        rest = thinned(values, 512) - np.polyval(trend, picked)
-        rest -= rest.mean()
-        spread = math.sqrt(float(rest @ rest) / (len(rest) - degree - 1))
-    return Noise(spread * widening, effective * widening)
+    widening = small_sample_factor(batches - terms)
+    return Noise(scatter * widening, effective * widening)
+
+
+def _is_even(time: Array) -> bool:
+    stride = max(1, len(time) // 32)
+    widths = time[stride::stride] - time[:-stride:stride]
+    return bool(np.abs(widths - widths[0]).max() * stride < 1e-3 * widths[0])
+
+
+def _trend_terms(batches: int) -> int:
+    return 1 + min(_TREND_DEGREE, max(1, batches // 6))
+
+
+@cache
+def _even_trends(batches: int) -> Array:
+    """Orthonormal polynomials, a column each."""
+    return np.linalg.qr(np.vander(np.linspace(-1.0, 1.0, batches), _trend_terms(batches)))[0]
+
+
+def _even_residuals(values: Array) -> tuple[Array, float]:
+    """Of the batches, scaled to one sample, and the scatter of single samples. Needs no solver, so it is quick."""
+    size = max(1, len(values) // _BATCHES)
+    batches = len(values) // size
+    rows, trends = values[: batches * size].reshape(batches, size), _even_trends(batches)
+    sums = rows @ np.ones(size)
+    left = (sums - trends @ (sums @ trends)) / math.sqrt(size)
+    singles = rows[:, :: -(-size // 6)]
+    rest = (singles - trends @ (trends.T @ singles)).ravel()
+    return left, math.sqrt(float(rest @ rest) / singles.shape[1] / (batches - trends.shape[1]))
+
+
+def _uneven_residuals(time: Array, values: Array) -> tuple[Array, float]:
+    starts = block_starts(len(values), _BATCHES)
+    sizes, terms = block_sizes(starts, len(values)), _trend_terms(len(starts))
+    centre, half = (time[0] + time[-1]) / 2, (time[-1] - time[0]) / 2
+    means = np.add.reduceat(values, starts) / sizes - values[0]
+    powers = np.vander((np.add.reduceat(time, starts) / sizes - centre) / half, terms)
+    trend = np.linalg.lstsq(powers, means)[0]
+    rest = thinned(values, 512) - values[0] - np.vander((thinned(time, 512) - centre) / half, terms) @ trend
+    return (means - powers @ trend) * np.sqrt(sizes), math.sqrt(float(rest @ rest) / (len(rest) - terms))
 
 
 def rounding_error(values: Array, step: float) -> float:
     """What averaging cannot remove from readings that stay on one code of the converter."""
     if step <= 0:
         return 0.0
-    dither = float(thinned(values, 256).std()) / (0.35 * step)
-    return step / math.sqrt(12) * math.exp(-(min(dither, 30.0) ** 2) / 2)
+    dither = float(thinned(values, 256).std()) / (0.3 * step)
+    return step / math.sqrt(12) * math.exp(-(min(dither, 5.0) ** 3))
 
 
 @dataclass(frozen=True)
@@ -162,6 +197,8 @@ def mean_with_error(time: Array, values: Array) -> tuple[float, float]:
     count = len(values)
     if count < 3:
         return float(values.mean()), 0.0
+    if _is_even(time):
+        return float(values.sum()) / count, noise(time, values).error(1 / count)
     widths = time[1:] - time[:-1]
     weights = np.concatenate((widths[:1], (widths[1:] + widths[:-1]) / 2, widths[-1:]))
     weights /= weights.sum()

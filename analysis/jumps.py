@@ -3,8 +3,9 @@
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
-from analysis.fitting import Indices, block_sizes, median, resolution, thinned
+from analysis.fitting import Indices, block_sizes, median, thinned
 from analysis.trace import Array
 
 _BLOCK = 256
@@ -31,29 +32,31 @@ def find_jumps(time: Array, current: Array) -> Jumps:
         return Jumps(np.empty(0, np.intp), np.empty(0), 0.0)
     change = current[1:] - current[:-1]
     overall, local = _scatter_of_changes(current)
-    threshold = np.maximum(_SIGMAS * np.maximum(overall, 0.6 * local), 1.5 * _code(current, change))
+    code, flicker = _flicker(current, change)
+    overall = max(overall, flicker)
+    threshold = np.maximum(_SIGMAS * np.maximum(overall, 0.6 * local), 2.5 * code)
     threshold = np.maximum(threshold, 1e-9 * float(np.abs(thinned(current, 4096)).max()))
-    limit = np.repeat(threshold, _BLOCK)[: len(change)]
-    moving = np.abs(change) > limit
-    reach = change
+    at = _beyond(change, threshold)
+    reach = change[at]
     if len(change) > 64 and median(thinned(time[1:], 255) - thinned(time[:-1], 255)) < 5e-4:
         # At such rates a source's rise is spread over many samples, each of which may hide in the noise.
-        wide = np.zeros_like(change)
-        np.subtract(current[9:], current[:-9], out=wide[4:-4])
-        limit = np.maximum(limit, _SIGMAS * float(np.quantile(np.abs(thinned(wide, 4093)), 0.25)) / _QUARTILE)
-        reach = np.where(moving, change, wide)
-        moving |= np.abs(wide) > limit
-    at = np.flatnonzero(moving)
+        wide = current[9:] - current[:-9]
+        sizes = np.sort(np.abs(thinned(wide, 4093)))
+        threshold = np.maximum(threshold, _SIGMAS * sizes[len(sizes) // 4] / _QUARTILE)
+        slow = np.setdiff1d(_beyond(wide, threshold) + 4, at, assume_unique=True)
+        at, reach = np.append(at, slow), np.append(reach, wide[slow - 4])
+        order = np.argsort(at, kind="stable")
+        at, reach = at[order], reach[order]
     if not len(at):
         return Jumps(at, np.empty(0), overall / 2**0.5)
-    rising = reach[at] > 0
+    rising = reach > 0
     starts = np.flatnonzero(np.concatenate(([True], (np.diff(at) > 1) | (rising[1:] != rising[:-1]))))
     lengths = block_sizes(starts, len(at))
     steepness = np.abs(change[at])
     steepest = np.flatnonzero(steepness == np.repeat(np.maximum.reduceat(steepness, starts), lengths))
     index = at[steepest[np.searchsorted(steepest, starts)]] + 1
     size = current[at[starts + lengths - 1] + 1] - current[at[starts]]
-    real = np.abs(size) > np.maximum(0.004 * np.abs(current[index]), limit[index - 1] / 2)
+    real = np.abs(size) > np.maximum(0.004 * np.abs(current[index]), threshold[(index - 1) // _BLOCK] / 2)
     return Jumps(index[real], size[real], overall / 2**0.5)
 
 
@@ -71,6 +74,13 @@ def toggling(time: Array, jumps: Jumps) -> list[tuple[int, int]]:
     return runs
 
 
+def _beyond(changes: Array, thresholds: Array) -> Indices:
+    """Where a change is larger than its block's threshold."""
+    least = thresholds.min()
+    rows = np.flatnonzero((changes > least) | (changes < -least))
+    return rows[np.abs(changes[rows]) > thresholds[rows // _BLOCK]]
+
+
 def _scatter_of_changes(current: Array) -> tuple[float, Array]:
     """Over the record and in each block, as noise differs between ranges. Toggling does not count."""
     blocks = -(-(len(current) - 1) // _BLOCK)
@@ -78,20 +88,21 @@ def _scatter_of_changes(current: Array) -> tuple[float, Array]:
         return 0.0, np.zeros(blocks)
     width = min(66, len(current))
     starts = np.minimum(np.arange(blocks) * _BLOCK, len(current) - width)
-    rows = current[starts[:, None] + np.arange(width)]
-    quartiles = [
-        np.partition(np.abs(rows[:, lag:] - rows[:, :-lag]), width // 4, axis=1)[:, width // 4] for lag in (1, 2)
-    ]
+    rows = sliding_window_view(current, width)[starts]
+    quartiles = [np.sort(np.abs(rows[:, lag:] - rows[:, :-lag]))[:, width // 4] for lag in (1, 2)]
     toggled = quartiles[0] > 4 * quartiles[1]
     local = np.where(toggled, quartiles[1], quartiles[0]) / _QUARTILE
-    return float(np.quantile(local, 0.4)), local
+    return float(np.sort(local)[round(0.4 * (blocks - 1))]), local
 
 
-def _code(current: Array, change: Array) -> float:
-    """The converter's step where the reading flickers by it; a nominal current has none."""
+def _flicker(current: Array, change: Array) -> tuple[float, float]:
+    """The converter's step, and the scatter of changes by a few of them: a quartile of those is often zero."""
     sizes = np.abs(thinned(change, 8191))
-    sizes = sizes[sizes > 0]
-    if len(sizes) < 8:
-        return 0.0
-    step = max(float(sizes.min()), resolution(current) if sizes.min() > 1e-12 else 0.0)
-    return min(step, float(sizes.min())) if step < 0.02 * np.abs(thinned(current, 4093)).max() else 0.0
+    moved = sizes[sizes > 0]
+    if len(moved) < 8:
+        moved = np.abs(change[change != 0])
+    # A nominal current has no converter, and its smallest change is a real step.
+    if not len(moved) or (code := float(moved.min())) >= 0.02 * np.abs(thinned(current, 4093)).max():
+        return 0.0, 0.0
+    small = sizes[sizes < 4.5 * code]
+    return code, float(np.sqrt(small @ small / max(len(small), 1)))

@@ -6,7 +6,8 @@ from itertools import pairwise
 
 import numpy as np
 
-from analysis.step_search import DRIVEN, search
+from analysis.step_kinds import DRIVEN
+from analysis.step_search import search
 from analysis.trace import Gap, Step, Trace
 
 _COLUMNS = ("time", "voltage", "current", "temperature", "ambient", "stress_time")

@@ -50,9 +50,9 @@ def measure(trace: Trace, methods: Sequence[str] | None = None, settings: Settin
     if any(found.value is not None or "upper_bound" in found.details for found in told):
         return _without_repeated_reasons(told)
     tried = [found for answer in answers.values() for found, _ in answer]
-    return _without_repeated_reasons(tried) or [
-        found for method in speakers for found in _answer_of(record, method, [])
-    ]
+    if not (told or any(answers[name] for name in _LEADING)):
+        tried = [found for method in speakers for found in _answer_of(record, method, [])] + tried
+    return _without_repeated_reasons(tried)
 
 
 def _answer_of(record: Record, method: Method, answer: list[tuple[Measurement, bool]]) -> list[Measurement]:
@@ -103,6 +103,8 @@ def _complete(record: Record, method: Method, segment: Segment, estimate: Estima
     if value is not None:
         if uncertainty is None or not math.isfinite(value + uncertainty):
             raise Unfit("the samples do not determine a value")
+        if value <= 0:
+            raise Unfit(f"the fit gives a {estimate.quantity} of zero or less: the signal is lost in noise")
         value, uncertainty = float(value), float(uncertainty)
         if uncertainty > 0.1 * abs(value):
             raised.append(flags.NOISY)

@@ -6,8 +6,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from analysis.fitting import block_means, block_starts, fit_line, mean_with_error, median
+from analysis.fitting import Line, block_means, block_starts, fit_line, mean_with_error, median
+from analysis.methods import flags
 from analysis.methods.intercept import ramp_intercept
+from analysis.methods.lines import early_window
 from analysis.methods.method import Estimate, Method, Unfit
 from analysis.methods.ramp import find_ramp, noise_around, window_flags
 from analysis.methods.record import Record
@@ -44,6 +46,18 @@ def _constant_part(record: Record, samples: slice) -> slice:
     return slice(samples.start, samples.start + int(starts[held[-1]]))
 
 
+def _esr(record: Record, segment: Segment, window: slice, line: Line) -> Estimate:
+    """Over a whole slow charge C(U) bends the curve by many times the step, so the line is then drawn early."""
+    whole = ramp_intercept(record, segment, window, line=line)
+    if flags.CURVED_WINDOW not in whole.flags:
+        return whole
+    early, _ = early_window(record, segment, window)
+    if early.stop - early.start < 2:
+        return whole
+    found = ramp_intercept(record, segment, early, [flags.SCALED_WINDOW])
+    return replace(found, details={**found.details, "whole_line_esr": whole.value})
+
+
 def _charge_line(record: Record, segment: Segment) -> Iterator[Estimate]:
     ramp = record.once(find_ramp, segment)
     window = _constant_part(record, ramp.samples)
@@ -66,7 +80,7 @@ def _charge_line(record: Record, segment: Segment) -> Iterator[Estimate]:
         record.evidence(window, span, np.array(span), np.array([line.at(end) for end in span])),
     )
     try:
-        yield ramp_intercept(record, segment, window, line=line)
+        yield _esr(record, segment, window, line)
     except Unfit as refusal:
         yield Estimate("esr", None, flags=refusal.flags, reason=str(refusal))
 

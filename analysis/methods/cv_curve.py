@@ -19,17 +19,18 @@ _POINTS = 33
 _LEAST_SWING = 0.1
 
 
-def _ohmic_drop(record: Record, segment: Segment, samples: slice, current: float) -> float:
-    """What to take from the terminal voltage so that charge and discharge share one axis; 0 if unknown."""
+def _ohmic_drop(record: Record, segment: Segment, samples: slice, current: float) -> tuple[float, float]:
+    """What to take from the voltage so that charge and discharge share one axis, 0 if unknown; and its leverage."""
     try:
         edge, before = record.once(find_edge, segment), record.once(approach, segment)
         window, _ = early_window(record, segment, samples)
     except Unfit:
-        return 0.0
+        return 0.0, 0.0
     if window.stop - window.start < 2:
-        return 0.0
-    gap = fit_line(record.time[window], record.voltage[window]).at(edge.time) - before.voltage
-    return max(gap / (current - before.current), 0.0) * current
+        return 0.0, 0.0
+    line = fit_line(record.time[window], record.voltage[window])
+    esr = (line.at(edge.time) - before.voltage) / (current - before.current)
+    return max(esr, 0.0) * current, line.leverage(edge.time) + before.leverage
 
 
 def _cv_curve(record: Record, segment: Segment) -> Iterator[Estimate]:
@@ -45,7 +46,8 @@ def _cv_curve(record: Record, segment: Segment) -> Iterator[Estimate]:
     times, volts, amps = (block_means(column, starts) for column in (time, voltage, current))
     charges = np.diff(times) * (amps[1:] + amps[:-1]) / 2
     mean, mean_error = mean_with_error(time, current)
-    inner = (volts[1:] + volts[:-1]) / 2 - _ohmic_drop(record, segment, ramp.samples, mean)
+    drop, leverage = _ohmic_drop(record, segment, ramp.samples, mean)
+    inner = (volts[1:] + volts[:-1]) / 2 - drop
     inverse = np.diff(volts) / charges
     profile = capacitance_profile(record, inner, inverse, charges**2)
 
@@ -55,11 +57,12 @@ def _cv_curve(record: Record, segment: Segment) -> Iterator[Estimate]:
     error = noise.effective * math.sqrt(per_block**2 @ (1 / block_sizes(starts, len(time))))
     # Only the part of the step near the reported voltage averages the current's noise.
     focus = len(inverse) * float(np.sum((profile.sensitivities * inverse) ** 2))
+    misplaced = profile.details.get("k", 0.0) * noise.error(leverage)
     span = (float(time[0]), end)
     yield Estimate(
         "capacitance",
         profile.capacitance,
-        math.hypot(error, math.sqrt(focus) * mean_error / mean),
+        math.hypot(error, math.sqrt(focus) * mean_error / mean, misplaced),
         [*profile.flags, *window_flags(record, ramp, window)],
         {"current": abs(mean), "direction": segment.kind, "window": span, **profile.details, **ramp.details},
         record.evidence(ramp.samples, span, times, volts),

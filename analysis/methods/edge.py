@@ -9,7 +9,7 @@ from analysis.fitting import Line, Noise, fit_line, integral, median, rounding_e
 from analysis.methods.method import Unfit
 from analysis.methods.record import Record
 from analysis.segments import Segment
-from analysis.step_search import DRIVEN
+from analysis.step_kinds import DRIVEN
 
 _LONGEST_DELAY = 1.0
 
@@ -72,10 +72,15 @@ def find_edge(record: Record, segment: Segment) -> Edge:
     elif record.trace.steps and early <= segment.step.start <= late:
         at, doubt = segment.step.start, 0.0
     elif earliest + before == 0:
-        at, doubt = early, 0.0
+        # A record that was cut at its step starts with the last sample before it.
+        at, doubt = early, spacing / 2
     else:
+        following = np.diff(time[earliest + after : earliest + after + 9])
+        if len(following) and spacing > 5 * following.max():
+            # The logger changed to its fast rate because the step began.
+            spacing = median(following)
         position = record.settings.edge_position
-        at, doubt = early + position * spacing, spacing * min(position, 1 - position)
+        at, doubt = late - (1 - position) * spacing, spacing * min(position, 1 - position)
     return Edge(at, doubt, earliest + before, earliest + after)
 
 

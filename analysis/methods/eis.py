@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from analysis.measurement import Curve, Measurement
-from analysis.methods.flags import NOISY
+from analysis.methods.flags import NO_ZERO_CROSSING, NOISY, NOT_CAPACITIVE
 from analysis.trace import Array, Spectrum
 
 METHOD = "eis"
@@ -51,7 +51,7 @@ def _esr(frequency: Array, real: Array, imaginary: Array) -> Measurement:
     fallback = replace(_at_1_khz(frequency, real), method=METHOD)
     if fallback.value is None:
         return replace(fallback, reason=f"the phase does not cross zero, and {fallback.reason}")
-    return replace(fallback, flags=("no-zero-crossing",))
+    return replace(fallback, flags=(NO_ZERO_CROSSING,))
 
 
 def _at_1_khz(frequency: Array, real: Array) -> Measurement:
@@ -82,7 +82,7 @@ def _capacitance(frequency: Array, real: Array, imaginary: Array) -> Measurement
     elastance = -2 * np.pi * frequency[:7] * imaginary[:7]
     value, scatter = float(1 / elastance[0]), _scatter(np.log10(frequency[:7]), elastance)
     uncertainty = None if scatter is None else scatter * value**2
-    flags: tuple[str, ...] = ("not-capacitive",) if -imaginary[0] < real[0] else ()
+    flags: tuple[str, ...] = (NOT_CAPACITIVE,) if -imaginary[0] < real[0] else ()
     flags += (NOISY,) if uncertainty and uncertainty > 0.1 * value else ()
     return Measurement("capacitance", METHOD, value, uncertainty, flags=flags, details=details)
 

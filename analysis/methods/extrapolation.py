@@ -2,84 +2,48 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
-from analysis.fitting import block_means, block_sizes, noise, small_sample_factor
 from analysis.measurement import Curve
 from analysis.methods import flags
 from analysis.methods.hold_current import holds, reading, refuse_unless_held
-from analysis.methods.leakage import HOUR, bounded, capacitance, drift, hold_start, log_blocks, slow_samples
+from analysis.methods.leakage import HOUR, bounded, capacitance, drift, hold_start, slow_samples
 from analysis.methods.method import Estimate, Method, Unfit
 from analysis.methods.record import Record
+from analysis.methods.tail import FEWEST_SAMPLES, TARGET, Tail, fit_tail
 from analysis.segments import Segment
-from analysis.trace import Array
 from config.quantities import format_duration
 
-_TARGET = 72 * HOUR
 _SHORTEST_HOLD = 3 * HOUR
 _SHORTCUT_TIME = 0.75 * HOUR
-_EXPONENTS = np.geomspace(0.08, 2.5, 240)
-_REACHES = (28, 14, 7, 4)
-"""The fit starts at the hold's length over one of these: the earliest at which the law holds."""
+_REACHES = (150, 55, 20, 7)
+"""A fit starts at the hold's length over one of these."""
 
 
-@dataclass(frozen=True)
-class _Tail:
-    """floor + amplitude · (t / 72 h) ** −exponent, fitted to the means of blocks."""
-
-    elapsed: Array
-    current: Array
-    floor: float
-    amplitude: float
-    exponent: float
-    error: float
-    """Of the value at 72 h."""
-    misfit: float
-    """χ² per degree of freedom."""
-
-    def at(self, elapsed: Array | float) -> Array:
-        return self.floor + self.amplitude * np.power(elapsed / _TARGET, -self.exponent)
-
-
-def _fit_tail(elapsed: Array, current: Array) -> _Tail:
-    starts = log_blocks(elapsed, 48)
-    sizes = block_sizes(starts, len(elapsed))
-    times, means = block_means(elapsed, starts), block_means(current, starts)
-    if len(starts) < 8:
+def _best_tail(record: Record, hold: Segment, start: float, length: float) -> tuple[Tail, slice]:
+    """The earlier a fit starts, the finer it is; but in the first minutes faster processes are still at work."""
+    fits: list[tuple[Tail, slice]] = []
+    for reach in _REACHES:
+        window = record.between(start + length / reach, start + length, slow_samples(record, hold))
+        if window.stop - window.start >= FEWEST_SAMPLES:
+            fits.append((fit_tail(record.time[window] - start, record.current[window]), window))
+    if not fits:
         raise Unfit("the hold has too few samples to fit a tail to", flags.TOO_FEW_SAMPLES)
-    widths = block_means(elapsed**2, starts) / times**2 - 1
-    # Noise may grow with the current, and with the rate: it is judged early and late, and interpolated.
-    parts = [
-        slice(0, max(starts[len(starts) // 3], 24)),
-        slice(min(starts[-len(starts) // 6], len(elapsed) - 24), None),
+    confirmed = [
+        (tail, window)
+        for place, (tail, window) in enumerate(fits)
+        if all(abs(tail.value - later.value) <= 3 * later.error for later, _ in fits[place:])
     ]
-    spreads = [noise(np.log(elapsed[part]), current[part]).effective for part in parts]
-    spreads = [math.hypot(*spreads) / 2**0.5] * 2 if max(spreads) < 1.6 * min(spreads) else spreads
-    spread = np.interp(np.arange(len(starts)), [len(starts) / 6, len(starts) * 11 / 12], spreads)
-    weight = 1 / (spread**2 / sizes + (1e-7 * np.abs(means).max()) ** 2 + 1e-36)
-
-    p = _EXPONENTS[:, None]
-    for _ in range(2):
-        shapes = (times / _TARGET) ** -p * (1 + p * (p + 1) / 2 * widths)
-        centred = shapes - (shapes @ weight / weight.sum())[:, None]
-        amplitudes = centred * weight @ means / (centred**2 @ weight)
-        floors = (means - amplitudes[:, None] * shapes) @ weight / weight.sum()
-        squares = (means - floors[:, None] - amplitudes[:, None] * shapes) ** 2 @ weight
-        best = int(squares.argmin())
-        if p[0, 0] == _EXPONENTS[0] and len(p) == len(_EXPONENTS):
-            fine = np.geomspace(p[max(best - 1, 0), 0], p[min(best + 1, len(p) - 1), 0], 41)
-            p = np.sort(np.concatenate((_EXPONENTS, fine)))[:, None]
-    misfit = float(squares[best]) / (len(starts) - 3)
-    scale = misfit if misfit > 2 else 1.0
-    # The interval is profiled over the exponent, because the value is far from linear in it.
-    variances = 1 / weight.sum() + (1 - shapes @ weight / weight.sum()) ** 2 / (centred**2 @ weight)
-    room = 1.96**2 * scale - (squares - squares[best])
-    values, reach = (floors + amplitudes)[room >= 0], np.sqrt((variances * room)[room >= 0])
-    error = float((values + reach).max() - (values - reach).min()) / 2 / 1.96
-    error *= small_sample_factor(len(starts) - 3) if scale > 1 else 1.0
-    return _Tail(times, means, float(floors[best]), float(amplitudes[best]), float(p[best, 0]), error, misfit)
+    best, window = min(confirmed or fits, key=lambda fit: fit[0].error)
+    if best.fits:
+        return best, window
+    # The law holds nowhere, so no start is better than another: take the middle one, and their spread as the error.
+    peers = [fit for fit in fits if fit[0].error <= 2 * best.error]
+    values = np.array([tail.value for tail, _ in peers])
+    tail, window = peers[int(np.abs(values - values.mean()).argmin())]
+    return replace(tail, error=max(tail.error, float(values.std()))), window
 
 
 def _shortcut(record: Record, hold: Segment, start: float, ratio: float) -> Estimate:
@@ -90,7 +54,7 @@ def _shortcut(record: Record, hold: Segment, start: float, ratio: float) -> Esti
         value=value,
         uncertainty=math.hypot(error, value * record.settings.shortcut_ratio_uncertainty),
         flags=[*early.flags, flags.SHORTCUT],
-        details={**early.details, "hold_time": _TARGET, "measured_for": _SHORTCUT_TIME, "shortcut_ratio": ratio},
+        details={**early.details, "hold_time": TARGET, "measured_for": _SHORTCUT_TIME, "shortcut_ratio": ratio},
     )
 
 
@@ -105,36 +69,31 @@ def _extrapolated(record: Record, hold: Segment) -> Iterator[Estimate]:
     if ratio and length < _SHORTEST_HOLD:
         yield bounded(_shortcut(record, hold, start, ratio), resolution)
         return
-    length = min(length, 1.2 * _TARGET)
-    for reach in _REACHES:
-        window = record.between(start + length / reach, start + length, slow_samples(record, hold))
-        if window.stop - window.start < 24:
-            raise Unfit("the hold has too few samples to fit a tail to", flags.TOO_FEW_SAMPLES)
-        tail = _fit_tail(record.time[window] - start, record.current[window])
-        if tail.misfit < 2:
-            break
-    if tail.amplitude < 0 and tail.at(_TARGET) > 1.1 * tail.at(length) + 3 * tail.error:
+    length = min(length, 1.2 * TARGET)
+    tail, window = _best_tail(record, hold, start, length)
+    if tail.amplitude < 0 and tail.value > 1.1 * tail.at(length) + 3 * tail.error:
         raise Unfit("the current rises during the hold: check the temperature and the cell", notable=True)
     moving, farads = drift(record, window), capacitance(record) or 0.0
-    value = float(tail.at(_TARGET)) - farads * moving.rate
+    value = tail.value - farads * moving.rate
     span = (float(record.time[window.start]), float(record.time[window.stop - 1]))
     drifts = abs(moving.rate) > 4 * moving.error + 1e-12
     raised = {
-        flags.POOR_FIT: tail.misfit > 2 and tail.error > 0.02 * value,
+        flags.POOR_FIT: not tail.fits and tail.error > 0.02 * value,
         flags.VOLTAGE_DRIFT: drifts and (not farads or abs(farads * moving.rate) > 0.2 * value),
     }
     details = {
         "voltage": float(record.voltage[window].mean()),
         "time": span[1],
         "temperature": record.temperature(window),
-        "hold_time": _TARGET,
+        "hold_time": TARGET,
         "measured_for": round(length, 1),
         "window": span,
         "floor": tail.floor,
         "exponent": tail.exponent,
+        "head_start": tail.head_start,
         "shortcut_ratio": _calibration(record, hold, start, value),
     }
-    ahead = np.geomspace(tail.elapsed[0], max(_TARGET, length), 40)
+    ahead = np.geomspace(tail.elapsed[0], max(TARGET, length), 40)
     found = Estimate(
         "leakage",
         value,

@@ -10,6 +10,7 @@ NOT_SOAKED = "not-soaked"
 HUM_ON_CARRIER = "hum-on-carrier"
 INTERRUPTED = "interrupted-run"
 MISSING_SAMPLES = "missing-samples"
+SPIKES = "spikes"
 UNCERTAIN_EDGE = "uncertain-edge"
 NOISY = "noisy"
 POOR_FIT = "poor-fit"
@@ -19,13 +20,15 @@ SHORT_HOLD = "short-hold"
 BELOW_RESOLUTION = "below-resolution"
 VOLTAGE_DRIFT = "voltage-drift"
 RATED_CAPACITANCE = "rated-capacitance"
+NO_ZERO_CROSSING = "no-zero-crossing"
+NOT_CAPACITIVE = "not-capacitive"
 SHORTCUT = "calibrated-shortcut"
 
 ADVICE: dict[str, str] = {
     CURVED_WINDOW: "The curve bends within the window, so the line misses the step. "
     "Use line-1-3s, or a higher current.",
-    SCALED_WINDOW: "The record did not cover the method's window, so a shorter one was used. "
-    "Lower the current or lengthen the step, and compare only equal windows.",
+    SCALED_WINDOW: "A shorter window than the method's own was used, as the step was too short or too curved. "
+    "Compare only equal windows.",
     TOO_FEW_SAMPLES: "Few samples fall in the window, so value and uncertainty are rough. Sample faster.",
     CLIPPED_CHANNEL: "A channel sits at the end of its range. Widen the range or lower the gain, and repeat.",
     NO_EXCITATION: "The current did not toggle in some or all of the step; those parts were left out. "
@@ -33,12 +36,13 @@ ADVICE: dict[str, str] = {
     CURRENT_NOT_CONSTANT: "The current varied within the window. "
     "Check the source's compliance and power limit, and the drop in the leads.",
     NOT_SOAKED: "The cell was not at the intended temperature when the protocol began. Soak it for longer.",
-    HUM_ON_CARRIER: "Mains hum falls on the switching frequency and adds to the ripple. "
-    "Switch at a frequency that is no multiple of the mains, such as 130 Hz.",
+    HUM_ON_CARRIER: "Mains hum falls on the switching frequency and adds to the signal. "
+    "Switch at a frequency that is no multiple of the mains: a ripple at 125 Hz, or a toggle each 12 ms.",
     INTERRUPTED: "The run was cut short. Prefer its repeat.",
     MISSING_SAMPLES: "Some rows had no number and were left out. Check the logger and the file.",
+    SPIKES: "Lone voltage readings far from their neighbours were replaced. Check the sense leads and shielding.",
     UNCERTAIN_EDGE: "The samples are too far apart to time the current step, which may move the ESR by more "
-    "than 2 %. Sample faster around the step, or set edge_position.",
+    "than 2 % (timing_error in the details). Sample faster around the step, or set edge_position.",
     NOISY: "The uncertainty is more than a tenth of the value. "
     "Raise the signal, narrow the input's range or measure for longer.",
     POOR_FIT: "The model does not follow the samples. Look at the figure before using the value.",
@@ -53,6 +57,9 @@ ADVICE: dict[str, str] = {
     "Steady the supply and the temperature, or set capacitance.",
     RATED_CAPACITANCE: "The record has no charge or discharge to measure C from, so the rated C was used. "
     "Set capacitance to the measured one.",
+    NO_ZERO_CROSSING: "The phase does not cross zero, so the ESR was read at 1 kHz. Sweep to higher frequencies.",
+    NOT_CAPACITIVE: "At the lowest frequency the cell is more resistive than capacitive, so C reads low. "
+    "Sweep to lower frequencies.",
     SHORTCUT: "Scaled from the reading at 45 min with a ratio from another hold. "
     "It holds only for cells of the same type, temperature and history.",
 }

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from analysis.fitting import block_means, coarse, mean_with_error
+from analysis.fitting import block_means, coarse, mean_with_error, median, resolution
 from analysis.measurement import Curve
 from analysis.methods import flags
 from analysis.methods.leakage import HOUR, bounded, capacitance, drift, hold_start, log_blocks, slow_samples
@@ -14,6 +14,7 @@ from analysis.methods.method import Estimate, Method, Unfit
 from analysis.methods.ramp import ENOUGH_SAMPLES
 from analysis.methods.record import Record
 from analysis.segments import Segment
+from analysis.trace import Array
 from config.quantities import format_duration
 
 _SHORTEST_HOLD = 30.0
@@ -31,6 +32,8 @@ def reading(record: Record, hold: Segment, end: float) -> Estimate:
     samples = slow_samples(record, hold)
     window = record.between(end - min(elapsed / 10, HOUR), end, samples)
     window = slice(max(min(window.start, window.stop - 4), hold.first), window.stop)
+    longer = record.between(end - min(elapsed / 2, 5 * HOUR), end, samples)
+    window, longer = _undisturbed(record.current, window, longer)
     time = record.time[window]
     if len(time) < 3 or time[0] < start + elapsed / 2:
         raise Unfit("too few samples lie near the end of the hold", flags.TOO_FEW_SAMPLES)
@@ -40,8 +43,8 @@ def reading(record: Record, hold: Segment, end: float) -> Estimate:
     voltage = float(record.voltage[window].mean())
     moving = drift(record, window)
     # A longer stretch gives a far finer slope, as long as the drift is steady.
-    steady = drift(record, record.between(end - min(elapsed / 2, 5 * HOUR), end, samples))
-    if abs(steady.rate - moving.rate) <= 3 * moving.error:
+    steady = drift(record, longer)
+    if abs(steady.rate - moving.rate) <= 4 * moving.error:
         moving = steady
     farads = capacitance(record)
     charging = (farads or 0.0) * moving.rate
@@ -68,6 +71,24 @@ def reading(record: Record, hold: Segment, end: float) -> Estimate:
         details,
         record.evidence(shown, span, np.array(span), np.array([current, current]), of_current=True),
     )
+
+
+def _undisturbed(current: Array, window: slice, longer: slice) -> tuple[slice, slice]:
+    """Both stretches without the bursts of a string's balancing, which are too brief to be sampled fairly."""
+    changes = np.abs(np.diff(current[longer]))
+    if len(changes) < 24:
+        return window, longer
+    usual = max(12 * median(changes), 0.2 * abs(median(current[window])), 3.5 * resolution(current[window]))
+    bursts = longer.start + 1 + np.flatnonzero(changes > usual)
+    if not len(bursts) or len(bursts) > len(changes) / 8:
+        return window, longer
+    firsts, stops = np.append(longer.start, bursts + 1), np.append(bursts - 1, longer.stop)
+    count = window.stop - window.start
+    # The latest calm stretch that is nearly as long as the best.
+    lengths = np.minimum(stops - firsts, count)
+    calm = np.flatnonzero(lengths >= 0.7 * lengths.max())[-1]
+    first, stop = int(firsts[calm]), int(stops[calm])
+    return slice(max(first, stop - count), stop), slice(first, stop)
 
 
 def refuse_unless_held(record: Record, hold: Segment) -> None:
@@ -104,6 +125,8 @@ def _hold_current(record: Record, hold: Segment) -> Iterator[Estimate]:
     usable = [time for time in times[:-1] if not record.has_gap(time - HOUR, time)] + times[-1:]
     for time in usable:
         found = bounded(reading(record, hold, time), record.context.current_resolution or 0.0)
+        if found.reason and "upper_bound" not in found.details and flags.SHORT_HOLD in found.flags:
+            raise Unfit("current flows out of the cell: so early, it may still be recovering from a higher voltage")
         yield replace(found, curves=(_decay(record, hold),)) if time == times[-1] else found
 
 

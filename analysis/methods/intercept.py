@@ -72,13 +72,15 @@ def intercept(
     seen = slice(min(record.between(edge.time + 1, span[1], usable).start, window.start), window.stop)
     if _bend(record, seen, line, edge.time, noise) > record.settings.curvature_limit * abs(gap):
         raised.append(flags.CURVED_WINDOW)
-    if edge.doubt * abs(line.slope - before.line.slope) > 0.02 * abs(gap):
+    timing = edge.doubt * abs(line.slope - before.line.slope)
+    if timing > 0.02 * abs(gap):
         raised.append(flags.UNCERTAIN_EDGE)
     details = {
         "current": max(abs(current), abs(before.current)) if segment.kind == "rest" else abs(current),
         "voltage": before.voltage,
         "time": edge.time,
         "window": span,
+        "timing_error": timing / abs(jump),
         "after": segment.before.kind if segment.before else None,
     }
     length = span[1] - edge.time

@@ -40,6 +40,8 @@ class Blocks:
     step_times: Array
     current_scatter: float
     edge_doubt: float
+    current_before: float
+    """What had long been flowing when the record began."""
 
 
 def average(record: Record, samples: slice) -> Blocks:
@@ -101,6 +103,7 @@ def average(record: Record, samples: slice) -> Blocks:
         time[edges][usable],
         scatter,
         0.0 if commanded else median(spacing) * min(share.min(), 1 - share.max()),
+        float(amps[0]),
     )
 
 

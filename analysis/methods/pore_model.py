@@ -21,7 +21,7 @@ from analysis.methods.saturation import is_clipped
 from analysis.segments import Segment, joined
 from analysis.trace import Array
 
-_TAUS = np.geomspace(0.03, 60, 12)
+_TAUS = np.geomspace(0.03, 60, 8)
 _NUDGE = 0.02
 """In the logarithm of τ."""
 _RS, _INVERSE = 0, 1
@@ -45,7 +45,7 @@ class _Fit:
 def _fit(blocks: Blocks, tau: float) -> _Fit:
     """1/C may follow a parabola within an interval, and is reported at the interval's middle."""
     rows, weight = blocks.members, np.sqrt(blocks.counts[blocks.members]) * blocks.valid
-    pores = mean_pore_charge(blocks.durations, blocks.current, tau, float(blocks.current[0]))[rows]
+    pores = mean_pore_charge(blocks.durations, blocks.current, tau, blocks.current_before)[rows]
     charge = blocks.charge[rows] - _means(blocks, blocks.charge)[:, None]
     scale = np.abs(charge * blocks.valid).max(axis=1, keepdims=True)
     x = charge / scale
@@ -69,12 +69,12 @@ def _means(blocks: Blocks, values: Array) -> Array:
 def _search(blocks: Blocks) -> float:
     """A coarse grid, then Gauss-Newton steps in the logarithm of τ."""
     tau = float(min(_TAUS, key=lambda tau: _fit(blocks, tau).squares))
-    for _ in range(8):
+    for _ in range(10):
         here = _fit(blocks, tau).residuals
         slope = (_fit(blocks, tau * math.exp(_NUDGE / 20)).residuals - here) / (_NUDGE / 20)
-        move = min(max(-float(np.sum(slope * here) / (np.sum(slope**2) + 1e-300)), -0.4), 0.4)
+        move = min(max(-float(np.sum(slope * here) / (np.sum(slope**2) + 1e-300)), -0.5), 0.5)
         tau = min(max(tau * math.exp(move), _TAUS[0]), _TAUS[-1])
-        if abs(move) < 1e-4:
+        if abs(move) < 1e-3:
             break
     return float(tau)
 
@@ -107,7 +107,12 @@ def _pore_model(record: Record, segment: Segment) -> Iterator[Estimate]:
         raise Unfit("the staircase is too short: it has under 24 samples", flags.TOO_FEW_SAMPLES)
     blocks = average(record, samples)
     fixed = record.settings.pore_time_constant
-    tau = fixed or _search(blocks)
+    starts = [blocks]
+    if abs(blocks.current_before) > 0.02 * np.abs(blocks.current).max():
+        # A record that begins under current may have begun when that was switched on.
+        starts.append(replace(blocks, current_before=0.0))
+    tries = [(start, fixed or _search(start)) for start in starts]
+    blocks, tau = min(tries, key=lambda pair: _fit(*pair).squares) if len(tries) > 1 else tries[0]
     fit, beside = _fit(blocks, tau), _fit(blocks, tau * math.exp(_NUDGE))
     noise = _block_noise(blocks, fit)
     variances = np.sum((fit.gains * noise[:, None, :]) ** 2, axis=2)
@@ -120,7 +125,7 @@ def _pore_model(record: Record, segment: Segment) -> Iterator[Estimate]:
     shares = weights[:, _RS] / weights[:, _RS].sum()
     rs = float(shares @ resistances)
     rs_error = math.hypot(math.sqrt(shares**2 @ variances[:, _RS]), shares @ shifts[:, _RS])
-    if rs <= 2 * rs_error:
+    if rs <= 4 * rs_error:
         reason = "the voltage does not step with the current: it is flat, or the leads are reversed"
         raise Unfit(reason, notable=True)
     currents = _means(blocks, blocks.current)
@@ -162,7 +167,7 @@ def _pore_model(record: Record, segment: Segment) -> Iterator[Estimate]:
         (Curve("voltage", "esr", thinned(inner[order], 100), thinned(resistances[order], 100)),),
     )
     yield series
-    order = thinned(order[inverses[order] > 3 * np.sqrt(variances[order, _INVERSE])], 100)
+    order = order[inverses[order] > 3 * np.sqrt(variances[order, _INVERSE])]
     yield replace(
         series,
         quantity="capacitance",
@@ -170,7 +175,7 @@ def _pore_model(record: Record, segment: Segment) -> Iterator[Estimate]:
         uncertainty=math.hypot(own_error, profile.sensitivities @ shifts[:, _INVERSE]),
         flags=[*series.flags, *profile.flags],
         details={**series.details, **profile.details},
-        curves=(Curve("voltage", "capacitance", inner[order], 1 / inverses[order]),),
+        curves=(Curve("voltage", "capacitance", thinned(inner[order], 100), 1 / thinned(inverses[order], 100)),),
     )
 
 

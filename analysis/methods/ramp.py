@@ -6,12 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from analysis.fitting import Noise, block_means, block_starts, coarse, fit_line, median, noise, thinned
+from analysis.fitting import Noise, block_starts, coarse, fit_line, median, noise, thinned
 from analysis.methods import flags
 from analysis.methods.edge import find_edge
 from analysis.methods.method import Unfit
 from analysis.methods.record import Record
 from analysis.segments import Segment
+from analysis.trace import Array
 
 ENOUGH_SAMPLES = 10
 
@@ -44,7 +45,7 @@ def find_ramp(record: Record, segment: Segment) -> Ramp:
         raise Unfit(f"the {segment.kind} is too short: it has under 3 samples", flags.TOO_FEW_SAMPLES)
     sign = 1 if segment.kind == "charge" else -1
     starts = block_starts(segment.stop - first, 128)
-    voltage = block_means(record.voltage[first : segment.stop], starts)
+    voltage = coarse(record.voltage[first : segment.stop], 128)
     travel = sign * (voltage - voltage[0])
     jitter = median(np.abs(np.diff(voltage, 2))) if len(voltage) > 8 else 0.0
     if np.abs(travel).max() <= 8 * jitter + 1e-9:
@@ -53,17 +54,18 @@ def find_ramp(record: Record, segment: Segment) -> Ramp:
         reason = "the voltage moves against the current: the leads or the sign of the current are reversed"
         raise Unfit(reason, notable=True)
     stop = segment.stop
-    tail = _tail(block_means(record.time[first:stop], starts), travel)
+    tail = _tail(coarse(record.time[first:stop], 128), travel)
     if tail is not None and starts[tail] >= 3:
         stop = first + int(starts[tail])
     clipped = _voltage_is_clipped(record, segment, stop) or _current_is_clipped(record, segment, first)
     details = {}
-    if segment.before and segment.before.kind == "hold":
+    # Of a hold in which a foreign file opens, only what was not cut off is known.
+    if segment.before and segment.before.kind == "hold" and (record.trace.steps or segment.before.first > 0):
         details["hold_time"] = round(segment.before.duration, 1)
     return Ramp(slice(first, stop), sign, (flags.CLIPPED_CHANNEL,) if clipped else (), details)
 
 
-def _tail(time: np.ndarray[Any, Any], travel: np.ndarray[Any, Any]) -> int | None:
+def _tail(time: Array, travel: Array) -> int | None:
     """The block at which the voltage stops following: a load near 0 V no longer draws its nominal current."""
     reached = np.maximum.accumulate(travel)
     whole = reached[-1]
@@ -133,7 +135,7 @@ def first_past(record: Record, ramp: Ramp, level: float) -> int:
     past[:-1] &= past[1:]
     upper = int(past.argmax()) * stride if past.any() else len(voltage)
     lower = max(upper - stride, 0)
-    return ramp.samples.start + lower + int(np.count_nonzero(ramp.sign * (voltage[lower:upper] - level) < 0))
+    return int(ramp.samples.start) + lower + int(np.count_nonzero(ramp.sign * (voltage[lower:upper] - level) < 0))
 
 
 def crossing(record: Record, ramp: Ramp, share: float) -> Crossing:

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
+from numpy.typing import NDArray
 
 from analysis.fitting import block_starts, coarse, median, small_sample_factor
 from analysis.measurement import Curve, Evidence
@@ -34,7 +35,8 @@ def _rc_least_squares(record: Record, segment: Segment) -> Iterator[Estimate]:
     fits = regress(time, voltage, current, settings.regression_window, settings.edge_position)
     opens = time[fits.starts]
     whole = ~record.gaps_within(opens, np.append(opens[1:], time[-1]))
-    used = fits.excited & whole
+    # Noise about a steady current passes for toggling in a lone window now and then.
+    used = fits.excited & whole & (np.roll(fits.excited, 1) | np.roll(fits.excited, -1))
     if not used.any():
         reason = "no excitation: the measured current does not toggle within the windows"
         raise Unfit(reason, flags.NO_EXCITATION, notable=True)
@@ -52,12 +54,14 @@ def _rc_least_squares(record: Record, segment: Segment) -> Iterator[Estimate]:
     weight = 1 / fits.esr_variance[used]
     esr = float(weight @ fits.esr[used] / weight.sum())
     error = _noise(fits, used, fits.esr, fits.esr_variance) / math.sqrt(weight.sum())
-    if esr <= 2 * error:
+    if esr <= 4 * error:
         raise Unfit(
             "the voltage does not follow the toggling current: "
             "it is flat, the leads are reversed, or the channels are a sample apart",
             notable=True,
         )
+    if _beats(time, current, fits.esr[used], error):
+        raised.append(flags.HUM_ON_CARRIER)
     inner = fits.voltage - esr * fits.current
     details = {
         "current": float(np.abs(fits.current[used]).mean()),
@@ -73,7 +77,18 @@ def _rc_least_squares(record: Record, segment: Segment) -> Iterator[Estimate]:
     yield _capacitance(record, fits, used & np.isfinite(fits.inverse_variance), inner, shared)
 
 
-def _capacitance(record: Record, fits: Windows, used: np.ndarray, inner: Array, shared: Estimate) -> Estimate:
+def _beats(time: Array, current: Array, resistances: Array, error: float) -> bool:
+    """Toggling each 10 ms is a 50 Hz square wave. Hum drifts in and out of phase with it, and the ESR swings."""
+    parts = min(16, len(resistances))
+    means = coarse(resistances, parts)
+    if np.ptp(means) < 0.15 * means.mean() + 6 * error * math.sqrt(parts):
+        return False
+    edges = np.flatnonzero(np.diff(np.diff(current[:2000]) > 0.25 * np.ptp(current[:200]), prepend=False))[::2]
+    frequency = 1 / median(np.diff(time[edges])) if len(edges) > 2 else 0.0
+    return min(abs(frequency - 50), abs(frequency - 60)) < 1
+
+
+def _capacitance(record: Record, fits: Windows, used: NDArray[np.bool_], inner: Array, shared: Estimate) -> Estimate:
     inverse, weight = fits.inverse_capacitance[used], 1 / fits.inverse_variance[used]
     try:
         profile = capacitance_profile(record, inner[used], inverse, weight)
@@ -92,7 +107,7 @@ def _capacitance(record: Record, fits: Windows, used: np.ndarray, inner: Array, 
     )
 
 
-def _noise(fits: Windows, used: np.ndarray, values: Array, variances: Array) -> float:
+def _noise(fits: Windows, used: NDArray[np.bool_], values: Array, variances: Array) -> float:
     """From how neighbouring windows differ, which holds for coloured noise too; from residuals if few."""
     pairs = used[1:] & used[:-1]
     if (count := np.count_nonzero(pairs)) < 8:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 from functools import cached_property
 from typing import Any, TypeVar
 
@@ -14,7 +15,8 @@ from analysis.methods import flags
 from analysis.methods.method import Unfit
 from analysis.segments import Segment, cut, without_bad_rows
 from analysis.settings import Settings
-from analysis.step_search import DRIVEN
+from analysis.spikes import find_spikes, mended
+from analysis.step_kinds import DRIVEN
 from analysis.trace import Array, Trace
 
 _T = TypeVar("_T")
@@ -26,6 +28,9 @@ class Record:
 
     def __init__(self, trace: Trace, settings: Settings, named: bool) -> None:
         self.trace = without_bad_rows(trace)
+        self._spikes = find_spikes(self.trace.voltage)
+        if len(self._spikes):
+            self.trace = replace(self.trace, voltage=mended(self.trace.voltage, self._spikes))
         self.settings, self.named, self.context = settings, named, trace.context
         self.time, self.voltage, self.current = self.trace.time, self.trace.voltage, self.trace.current
         self._raw = trace
@@ -123,10 +128,19 @@ class Record:
     def shared_flags(self, segment: Segment) -> list[str]:
         raised = {
             flags.INTERRUPTED: self.context.interrupted and self.context.kind != "aging",
-            flags.NOT_SOAKED: segment.step.protocol in self._unsoaked,
+            flags.NOT_SOAKED: self._not_soaked(segment),
             flags.MISSING_SAMPLES: self._lost_rows(segment),
+            flags.SPIKES: len(self._spikes) and np.ptp(self._spikes.searchsorted([segment.first, segment.stop])),
         }
         return [flag for flag, is_raised in raised.items() if is_raised]
+
+    def _not_soaked(self, segment: Segment) -> bool:
+        target = self._unsoaked.get(segment.step.protocol)
+        if target is None or segment.duration < 3600:
+            return target is not None
+        # A step of hours is read near its end, and soaks the cell by itself.
+        found = self.temperature(slice(segment.stop - 1, segment.stop))
+        return found is None or abs(found - target) > self.settings.soak_tolerance
 
     def _lost_rows(self, segment: Segment) -> bool:
         times = self._lost_times
@@ -140,13 +154,13 @@ class Record:
         return raw.time[~(np.isfinite(raw.voltage) & np.isfinite(raw.current))]
 
     @cached_property
-    def _unsoaked(self) -> set[str]:
-        """Judged where each protocol starts: later on, the cell's own heat is part of the test."""
+    def _unsoaked(self) -> dict[str, float]:
+        """The temperature that each protocol missed at its start. Later, the cell's own heat is part of the test."""
         cell, chamber = self.trace.temperature, self.trace.ambient
         if cell is None or self.context.kind == "aging":
-            return set()
+            return {}
         openings = {s.step.protocol: s for s in reversed(self.segments) if s.kind != "chamber"}
-        unsoaked = set()
+        unsoaked = {}
         for protocol, opening in openings.items():
             start = slice(opening.first, min(opening.first + 5, opening.stop))
             follows_chamber_step = opening.before is not None and opening.before.kind == "chamber"
@@ -154,18 +168,18 @@ class Record:
             if chamber is not None and (target is None or follows_chamber_step):
                 target = median(chamber[start])
             if target is not None and abs(median(cell[start]) - target) > self.settings.soak_tolerance:
-                unsoaked.add(protocol)
+                unsoaked[protocol] = target
         return unsoaked
 
     @cached_property
     def measured_capacitance(self) -> float | None:
         """At the top of the widest charge or discharge, which is where holds are made."""
         best, widest = None, 0.05
-        for segment in [s for s in self.segments if s.kind in DRIVEN and s.stop - s.first >= 8][:16]:
+        for segment in [s for s in self.segments if s.kind in DRIVEN and s.stop - s.first >= 6][:16]:
             inner = slice(segment.first + (segment.stop - segment.first) // 16 + 1, segment.stop - 1)
             time, voltage = coarse(self.time[inner], 64), coarse(self.voltage[inner], 64)
             swing = float(np.ptp(voltage))
-            top = voltage >= voltage.max() - 0.25 * swing
+            top = voltage >= min(voltage.max() - 0.25 * swing, np.sort(voltage)[-2])
             slope = fit_line(time[top], voltage[top]).slope
             current = float(coarse(self.current[inner], 64)[top].mean())
             if swing > widest and slope * current > 0 and not self.has_gap(time[0], time[-1]):

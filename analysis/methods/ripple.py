@@ -125,7 +125,7 @@ def _hum(spectra: _Spectra, frequency: float, band: tuple[float, float] | None) 
     first, other = first / _response(band, frequency), other / _response(band, 3 * frequency)
     miss, noise = abs(first.real - other.real), math.hypot(first_error, other_error)
     turned = abs(first.imag - other.imag / 3)
-    if max(miss, turned) > 0.03 * abs(first.real) + 3 * noise:
+    if max(miss, turned) > 0.015 * abs(first.real) + 3 * noise:
         return miss
     return 0.0 if beside_carrier else None
 

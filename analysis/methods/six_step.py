@@ -61,6 +61,8 @@ def _six_step(record: Record, discharge: Segment) -> Iterator[Estimate]:
     fall_error = math.hypot(charged.error(noise), drained.error(noise))
     rise_error = math.hypot(noise.error(rebound.leverage(span[1])), drained.error(noise), charged.rounding)
     raised = window_flags(record, ramp, ramp.samples) + ([] if _is_second(discharge) else [flags.FIRST_CYCLE])
+    timing = end.doubt * abs(drained.line.slope)
+    raised += [flags.UNCERTAIN_EDGE] if timing > 0.02 * rise else []
     details = {"current": current, "voltage": charged.voltage, "time": start.time, "window": span}
     corners = np.array([charged.voltage, drained.voltage, rebound.at(span[1])])
     shown = slice(charged.samples.start, late.stop)
@@ -69,6 +71,7 @@ def _six_step(record: Record, discharge: Segment) -> Iterator[Estimate]:
     share = current_error / current
     capacitance_error = capacitance * math.hypot(fall_error / fall, share)
     yield Estimate("capacitance", capacitance, capacitance_error, raised, details, evidence)
+    details = details | {"timing_error": timing / current}
     yield Estimate("esr", esr, esr * math.hypot(rise_error / rise, share), raised, details, evidence)
 
 
