@@ -12,8 +12,10 @@ from analysis.series import choose_series, describe, rank
 from analysis.trace import Context
 from config.end_of_life import EndOfLife
 
+_SETTLED = 10 * 3600.0
 MARKS = {
-    "repeated": "this checkpoint was interrupted and taken again, so the cell had rested for longer",
+    "repeated": "this checkpoint was interrupted and taken again, so the cell had been charged and rested "
+    "once more, which moves a short hold's leakage far more than C or ESR",
     "interrupted": "this checkpoint is still running, or was interrupted and has not been taken again",
     "after-outage": "aging was interrupted before this checkpoint; a rested cell looks younger",
 }
@@ -35,6 +37,8 @@ class Point:
     health: Health | None = None
     leakage_bound: float | None = None
     """Where the leakage is missing because it is less than this."""
+    leakage_72h: Measurement | None = None
+    """Extrapolated from a shorter hold, to compare with a datasheet. It is not measured, and so no headline."""
 
     def value(self, quantity: Quantity) -> float | None:
         return self.values[quantity].value if quantity in self.values else None
@@ -56,6 +60,16 @@ class History:
     """Leakage at stress, in order of `stress_hours`. It is never mixed with that of the checkpoints."""
     notes: tuple[str, ...] = ()
     """What a reader must know of it as a whole, each as a clause."""
+
+    @property
+    def leakage_caveat(self) -> str | None:
+        holds = [p.values["leakage"].details.get("hold_time") for p in self.points if "leakage" in p.values]
+        if self.methods.get("leakage") != "hold-current" or not any(hold < _SETTLED for hold in filter(None, holds)):
+            return None
+        return (
+            "After a hold of under 10 h, leakage is mostly charge still spreading into the pores, and may fall "
+            "with age. For true leakage, see the series at stress, or use the leakage protocol."
+        )
 
 
 def is_aged(context: Context) -> bool:
@@ -91,7 +105,7 @@ def file_history(record: Record) -> History:
         missing = (quantity for quantity in UNITS if quantity not in cycles[cycle])
         reasons = {q: why_missing([m for m in tried if m.quantity == q], best.get(q)) for q in missing}
         bound = leakage_bound(tried) if "leakage" in reasons else None
-        points.append(Point(cycles[cycle], reasons, cycle=cycle, leakage_bound=bound))
+        points.append(Point(cycles[cycle], reasons, cycle=cycle, leakage_bound=bound, leakage_72h=_at_72_h(tried)))
     notes = tuple(passed_over(record.measurements, best))
     return History(record.context.source, record.context, tuple(points), best, notes=notes)
 
@@ -125,7 +139,8 @@ def _cell_history(cell: str, records: list[Record], end_of_life: EndOfLife) -> H
         number = place if context.checkpoint is None else context.checkpoint
         bound = leakage_bound(measured["leakage"][place]) if "leakage" in reasons else None
         marks = _marks(runs, aging)
-        points.append(Point(values, reasons, number, context.stress_hours, marks=marks, leakage_bound=bound))
+        point = Point(values, reasons, number, context.stress_hours, marks=marks)
+        points.append(replace(point, leakage_bound=bound, leakage_72h=_at_72_h(measured["leakage"][place])))
     first = _with_stress(records)
     methods = {quantity: series.method for quantity, series in chosen.items()}
     notes = list(passed_over([m for runs in checkpoints for run in runs for m in run.measurements], methods))
@@ -164,6 +179,11 @@ def _checkpoints(records: list[Record]) -> list[list[Record]]:
         number, hours = record.context.checkpoint, record.context.stress_hours
         groups[("hours", hours) if number is None else ("number", number)].append(record)
     return sorted(groups.values(), key=lambda g: (g[-1].context.stress_hours, g[-1].context.checkpoint or 0))
+
+
+def _at_72_h(tried: list[Measurement]) -> Measurement | None:
+    found = [m for m in tried if m.method == "extrapolated-72h" and m.value is not None and not m.context.interrupted]
+    return max(found, key=lambda m: m.details.get("measured_for", 0), default=None)
 
 
 def _marks(runs: list[Record], aging: list[Record]) -> tuple[str, ...]:

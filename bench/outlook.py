@@ -28,7 +28,7 @@ class Outlook:
 
     def describe(self) -> str:
         if self.end_of_life_hours is None:
-            return "no end of life in sight yet"
+            return "no forecast yet"
         verb = "reached at" if self.observed else "expected near"
         limit = "ESR" if self.criterion == "esr" else self.criterion
         return f"end of life {verb} {self.end_of_life_hours:,.0f} h ({limit})"

@@ -73,6 +73,8 @@ def read_history(path: Path, source: str, options: ReadOptions, methods: Sequenc
     values = {quantity: typed.values(heading) for quantity, heading in _QUANTITIES.items() if typed.find(heading)}
     named = {quantity: _methods(typed, quantity) for quantity in values}
     _check_methods(typed, named, methods)
+    empty = (table.find(heading.pattern) for quantity, heading in _QUANTITIES.items() if quantity not in values)
+    typed.notes += [f"column {column.label!r} has no values" for column in empty if column and not column.cells.count()]
     currents, simulated = typed.values(_CURRENT), typed.texts(Heading("simulated", "simulated"))
     rows = _rows(
         typed, Path(source).stem, [any(v is not None for v in row) for row in zip(*values.values(), strict=True)]

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from analysis.history import History, Point
+from analysis.history import MARKS, History, Point
 from analysis.life.cell import CellForecast
 from analysis.life.forecast import Forecast
 from analysis.measurement import UNITS, Measurement
@@ -31,6 +31,9 @@ HISTORY_COLUMNS: dict[str, tuple[type, str]] = {
         for suffix, kind in (("", float), ("_uncertainty", float), ("_method", str), ("_flags", str))
     },
     "leakage_bound": (float, "A"),
+    "leakage_hold_time": (float, "s"),
+    "leakage_72h": (float, "A"),
+    "leakage_72h_uncertainty": (float, "A"),
     "degradation": (float, ""),
     "soh": (float, ""),
     "eld_hours": (float, ""),
@@ -62,16 +65,19 @@ def history_csv(results: Results) -> bytes:
 
 def results_json(results: Results) -> str:
     raised = {flag for m in (*results.measurements, *results.missing) for flag in m.flags}
+    raised |= {mark for history in results.histories for point in history.points for mark in point.marks}
+    notes = [*results.notes, *(f"{file.name}: {note}" for file in results.files for note in file.notes)]
+    notes += dict.fromkeys(filter(None, (history.leakage_caveat for history in results.histories)))
     return _strict(
         {
             "measurements": [_measurement(m) for m in results.measurements],
             "missing": [_missing(m) for m in results.missing],
             "history": list(history_rows(results)),
             "cells": [_cell(cell) for cell in results.cell_forecasts],
-            "advice": {flag: advice for flag, advice in ADVICE.items() if flag in raised},
+            "advice": {flag: advice for flag, advice in (ADVICE | MARKS).items() if flag in raised},
             "inferred": _inferred(results),
             "problems": [asdict(problem) for problem in results.problems],
-            "notes": [*results.notes, *(f"{file.name}: {note}" for file in results.files for note in file.notes)],
+            "notes": notes,
             "simulated": results.simulated,
             "methods": results.methods,
             "settings": results.settings.model_dump(mode="json"),
@@ -120,6 +126,10 @@ def _row(history: History, point: Point) -> dict[str, Any]:
     for quantity, m in point.values.items():
         row[quantity], row[f"{quantity}_uncertainty"] = m.value, m.uncertainty
         row[f"{quantity}_method"], row[f"{quantity}_flags"] = m.method, " ".join(m.flags) or None
+    if "leakage" in point.values:
+        row["leakage_hold_time"] = point.values["leakage"].details.get("hold_time")
+    if later := point.leakage_72h:
+        row["leakage_72h"], row["leakage_72h_uncertainty"] = later.value, later.uncertainty
     if point.health:
         row |= {name: getattr(point.health, name) for name in ("degradation", "soh", "eld_hours", "worn_out")}
     return row

@@ -11,13 +11,14 @@ from analysis.life.regression import Distribution
 from analysis.life.stresses import Use
 from analysis.life.tables import read_mission
 from analysis.readers import ReadOptions
+from analysis.report.words import bounds, sentence
 from analysis.results import Results
 from bench.archive import analyze
 from bench.archive.export import forecast_json
 from bench.cli import analysis_options as shared
 from bench.cli.options import quantity_option
 from bench.cli.read_options import with_read_options
-from bench.cli.tables import bounds, hours, print_by_name, print_inferred, print_table, say
+from bench.cli.tables import hours, print_by_name, print_inferred, print_table, say
 from config import units
 from config.quantities import format_quantity
 
@@ -101,12 +102,7 @@ def _print_forecast(answer: Forecast, results: Results) -> None:
         (_row(cell, answer.hours_at_use.get(cell.cell)) for cell in answer.cells),
     )
     print_by_name(
-        (
-            (cell.cell, f"{remark[0].upper()}{remark[1:]}.")
-            for cell in answer.cells
-            for remark in (cell.reason, *cell.notes)
-            if remark
-        ),
+        ((cell.cell, sentence(remark)) for cell in answer.cells for remark in (cell.reason, *cell.notes) if remark),
         len(answer.cells),
     )
     for line in _life_lines(answer.life) if answer.life else [f"No life of the population: {answer.reason}."]:

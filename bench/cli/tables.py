@@ -1,21 +1,23 @@
 """Histories and forecasts for a terminal."""
 
-import math
+import re
 import sys
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
+from dataclasses import replace
+from itertools import takewhile
 
 from analysis.absence import NOT_MEASURED
 from analysis.history import MARKS, History, Point
 from analysis.life.cell import NAMES, CellForecast
-from analysis.measurement import Measurement, Quantity
+from analysis.measurement import Quantity
 from analysis.methods.flags import ADVICE
+from analysis.report import words
 from analysis.results import Results
 from config import units
 from config.quantities import format_quantity
 
 _TITLES: dict[Quantity, str] = {"capacitance": "C", "esr": "ESR", "leakage": "Leakage"}
-_DIMENSIONS = {"capacitance": units.CAPACITANCE, "esr": units.RESISTANCE, "leakage": units.CURRENT}
 _MOST_NAMES = 3
 Row = tuple[History, Point]
 
@@ -51,6 +53,7 @@ def print_history(results: Results) -> None:
     """The headline values, then what a reader needs to judge them."""
     if results.simulated:
         say("Simulated data.")
+    results = _from_their_folder(results)
     notes: dict[str, int] = {}
     for histories, first in ((results.histories, "Cell"), (results.files, "File")):
         if rows := [(history, point) for history in histories for point in history.points]:
@@ -60,6 +63,10 @@ def print_history(results: Results) -> None:
         say(f"[{number}] {note}")
     shown = [*results.histories, *results.files]
     print_by_name(_method_lines(shown), len(shown))
+    caveats = [(history.name, caveat) for history in results.histories if (caveat := history.leakage_caveat)]
+    print_by_name(caveats, len(results.histories))
+    if any(point.leakage_72h for history in shown for point in history.points):
+        say("At 72 h is the leakage by extrapolated-72h.")
     print_inferred(results)
     remarks = [(file.name, note) for file in results.files for note in file.notes]
     remarks += [(cell.cell, note) for cell in results.cell_forecasts for note in cell.notes]
@@ -80,7 +87,14 @@ def print_inferred(results: Results) -> None:
 def print_methods(results: Results) -> None:
     """Every value of the methods that were asked for, where the history can show only one."""
     rows = [
-        (m.context.source, str(m.details.get("cycle", "")), m.method, _TITLES[m.quantity], _value(m), " ".join(m.flags))
+        (
+            m.context.source,
+            str(m.details.get("cycle", "")),
+            m.method,
+            _TITLES[m.quantity],
+            words.value(m),
+            " ".join(m.flags),
+        )
         for m in results.measurements
     ]
     if not all(m.headline for m in results.measurements):
@@ -92,20 +106,30 @@ def print_methods(results: Results) -> None:
 
 
 def hours(value: float | None) -> str:
-    return "" if value is None else f"{value:,.0f}" if value >= 100 or value == 0 else f"{value:.3g}"
+    return words.hours(value).removesuffix(" h")
 
 
-def bounds(low: float | None, high: float | None) -> str:
-    if low is None:
-        return ""
-    return f"{hours(low)} h or more" if high is None else f"{hours(low)} to {hours(high)} h"
+def _from_their_folder(results: Results) -> Results:
+    """Loose files by their names within the folder that they share, which would else fill the screen."""
+    names = [file.name for file in results.files]
+    steps = zip(*(re.findall(r"[^/\\]*[/\\]", name) for name in names), strict=False)
+    folder = "".join(step[0] for step in takewhile(lambda step: len(set(step)) == 1, steps))
+    if not folder:
+        return results
+    say(f"In {folder}")
+    files = tuple(replace(file, name=file.name.removeprefix(folder)) for file in results.files)
+    records = tuple(
+        replace(record, context=replace(record.context, source=record.context.source.removeprefix(folder)))
+        for record in results.records
+    )
+    return replace(results, files=files, records=records)
 
 
 def _end_of_life(cell: CellForecast) -> str:
     when = f"{hours(cell.end_of_life_hours)} h, by {NAMES[cell.criterion or 'capacitance']}"
     if cell.observed:
         return f"end of life at {when} (interpolated)"
-    return f"end of life expected at {when} (95 %: {bounds(cell.low_hours, cell.high_hours)})"
+    return f"end of life expected at {when} (95 %: {words.bounds(cell.low_hours, cell.high_hours)})"
 
 
 def _columns(first: str, rows: list[Row], notes: dict[str, int]) -> dict[str, Callable[[History, Point], str]]:
@@ -114,7 +138,7 @@ def _columns(first: str, rows: list[Row], notes: dict[str, int]) -> dict[str, Ca
             if which == "leakage" and point.leakage_bound:
                 return f"< {format_quantity(point.leakage_bound, units.CURRENT, 2)}"
             if which in point.values:
-                return _value(point.values[which])
+                return words.value(point.values[which])
             return "" if point.reasons[which] == NOT_MEASURED else "-"
 
         return show
@@ -127,14 +151,17 @@ def _columns(first: str, rows: list[Row], notes: dict[str, int]) -> dict[str, Ca
     def numbers(_: History, point: Point) -> str:
         return ",".join(str(notes.setdefault(remark, len(notes) + 1)) for remark in _remarks(point))
 
+    # Against itself, a lone checkpoint is always as new.
+    has_worn = any(point.health and any(point.health.wear.values()) for _, point in rows)
     return {
         first: lambda history, _: history.name,
         "Cycle": lambda _, point: str(point.cycle or ""),
         "Hours": lambda _, point: hours(point.stress_hours),
         "Current": current,
         **{title: quantity(which) for which, title in _TITLES.items()},
-        "Worn": lambda _, point: _percent(point.health.degradation if point.health else None),
-        "SOH": lambda _, point: _percent(point.health.soh if point.health else None),
+        "At 72 h": lambda _, point: words.value(point.leakage_72h) if point.leakage_72h else "",
+        "Worn": lambda _, point: _percent(point.health.degradation if point.health and has_worn else None),
+        "SOH": lambda _, point: _percent(point.health.soh if point.health and has_worn else None),
         "Notes": numbers,
     }
 
@@ -170,21 +197,6 @@ def print_by_name(lines: Iterable[tuple[str, str]], everyone: int) -> None:
         listed = ", ".join(list(about)[:_MOST_NAMES])
         more = f" and {len(about) - _MOST_NAMES} more" if len(about) > _MOST_NAMES else ""
         say(line if len(about) == everyone else f"{line} ({listed}{more})")
-
-
-def _value(measurement: Measurement) -> str:
-    """To four digits, or to two of its uncertainty if that is coarser."""
-    value = measurement.value or 0.0
-    number, unit = format_quantity(value, _DIMENSIONS[measurement.quantity]).split()
-    if not value:
-        return f"0 {unit}"
-    scale = 10.0 ** round(math.log10(float(number) / value))
-    error = scale * (measurement.uncertainty or 0.0)
-    decimals = 3 - math.floor(math.log10(abs(float(number))))
-    decimals = max(0, min(decimals, 1 - math.floor(math.log10(error))) if error else decimals)
-    # An error beyond the last digit shown is rounded up to it.
-    margin = f" ± {max(error, 10**-decimals):.{decimals}f}" if error else ""
-    return f"{scale * value:.{decimals}f}{margin} {unit}"
 
 
 def _percent(share: float | None) -> str:

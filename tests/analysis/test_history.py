@@ -103,3 +103,10 @@ def test_a_loose_file_has_a_point_for_each_cycle_by_one_method():
     values += [value("capacitance", 99.0, "charge-line", cycle=n) for n in (1, 2, 3)]
     (file,) = derive([record(*values, source="a.csv")]).files
     assert [(point.cycle, point.value("capacitance")) for point in file.points] == [(1, 29.0), (2, 28.0)]
+
+
+def test_a_short_holds_leakage_comes_with_a_caveat_and_its_extrapolation_beside_it():
+    later = value("leakage", 1e-4, "extrapolated-72h", hold_time=259200)
+    short, long = (history(checkpoint(0, 0, value("leakage", 5e-4, hold_time=s), later)) for s in (1800, 50400))
+    assert ("pores" in short.leakage_caveat, long.leakage_caveat) == (True, None)
+    assert (shown(long, "leakage"), long.points[0].leakage_72h.value) == ([5e-4], 1e-4)
