@@ -94,7 +94,9 @@ class Routine:
             return
         self._logbook.open("aging", self._zone.position.checkpoint - 1)
         if aging.temperature is not None:
+            self._zone.preparing.add(self._lane.name)
             yield from self._soaker.soak(_chamber_step(aging.temperature, 0.0), -1, due)
+            yield from self._zone.line_up(self._lane.name)
         if due():
             hours = max(self._position.stress) / 3600
             self._site.log("aging", f"aging from {hours:.1f} h", self._lane.name)
@@ -149,7 +151,9 @@ class Routine:
         self._position.in_checkpoint = True
         self._logbook.open("checkpoint", number)
         site.log("measuring", f"checkpoint {number} at {max(self._position.stress) / 3600:.1f} h", lane.name)
+        self._zone.preparing.add(lane.name)
         yield from self._precondition()
+        yield from self._zone.line_up(lane.name)
         program = site.plan.programs[lane.program]
         for index, step in enumerate(program):
             if step.kind == "chamber":

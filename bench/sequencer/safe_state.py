@@ -12,6 +12,7 @@ from drivers.roles import InstrumentError, Rig
 _SOURCE_GRACE = 1.0
 """After this, relays open even under load: an arc is the lesser harm."""
 _CONFIRMATION = 30.0
+_INSISTENCE = 5.0
 
 Command = tuple[str, Callable[[], None]]
 
@@ -31,7 +32,8 @@ def make_bench_safe(rig: Rig, channels: list[Channel], chambers_too: bool) -> li
     """Blocks until it is done, for the start and the end of a run."""
     sources = dict.fromkeys(name for channel in channels for name in channel.sources())
     gates = [line for channel in channels for line in channel.gates()]
-    failures = _block(rig, make_safe(rig, sources, gates, [line for channel in channels for line in channel.relays()]))
+    relays = [line for channel in channels for line in channel.relays()]
+    failures = _block(rig, _insist(rig, partial(make_safe, rig, sources, gates, relays)))
     chambers = dict.fromkeys(channel.chamber for channel in channels if chambers_too)
     given = [(name, rig.submit(name, rig.chamber(name).off)) for name in chambers if name]
     _block(rig, _settle(rig, given, _CONFIRMATION))
@@ -43,6 +45,16 @@ def switch(rig: Rig, line: Line, closed: bool) -> None:
     relay.switch(closed)
     if relay.is_closed() != closed:
         raise InstrumentError(f"relay {line} did not {'close' if closed else 'open'}")
+
+
+def _insist(rig: Rig, attempt: Callable[[], Script[list[str]]]) -> Script[list[str]]:
+    """An instrument that is restarting gets a few seconds to answer again."""
+    deadline = rig.clock.now() + _INSISTENCE
+    while (failures := (yield from attempt())) and rig.clock.now() < deadline:
+        again = rig.clock.now() + _INSISTENCE / 10
+        while rig.clock.now() < again:
+            yield Wait(again)
+    return failures
 
 
 def _settle(rig: Rig, given: list[tuple[str, Future[None]]], patience: float) -> Script[list[str]]:

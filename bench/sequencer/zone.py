@@ -4,12 +4,13 @@ import math
 from functools import partial
 
 from bench.sequencer.position import LanePosition
-from bench.sequencer.script import Script
+from bench.sequencer.script import Script, Wait
 from bench.sequencer.site import Site
 from protocols.plan import Lane
 
 _STRAGGLERS = 2 * 3600.0
 """How long a called checkpoint waits for cells that are short of their stress time."""
+_LONGEST_COURTESY = 900.0
 REMINDER = 300.0
 """How often a chamber that is waited for is told its setpoint again, in case it lost power."""
 
@@ -20,7 +21,10 @@ class Zone:
         self.chamber = site.plan.channel_of(lanes[0]).chamber
         self.position = site.position.zones[name]
         self.setpoint: float | None = None
+        self.preparing: set[str] = set()
+        """Lanes that will want their source once they have soaked."""
         self._site = site
+        self._sources = {lane.name: site.plan.channel_of(lane).source for lane in lanes}
         self._told_at = -math.inf
         self._operator_told: float | None = None
         # A lane is absent while parked, and None while it needs the chamber left as it is.
@@ -78,7 +82,18 @@ class Zone:
     def park(self, lane: str) -> None:
         """This lane is disconnected, and content with any temperature."""
         self._wishes.pop(lane, None)
+        self.preparing.discard(lane)
         self._arbitrate()
+
+    def line_up(self, lane: str) -> Script[None]:
+        """Lanes on one source take it in the same order every time, as the wait changes a cell's readings."""
+        site = self._site
+        ahead = {name for name in self.lanes[: self.lanes.index(lane)] if self._sources[name] == self._sources[lane]}
+        deadline = site.now() + _LONGEST_COURTESY
+        while ahead & self.preparing and site.now() < deadline:
+            yield Wait(deadline)
+        self.preparing.discard(lane)
+        site.woken.update(self.preparing)
 
     def regulate(self) -> Script[None]:
         site, setpoint = self._site, self.setpoint

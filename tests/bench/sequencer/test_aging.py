@@ -112,6 +112,12 @@ def test_cells_take_turns_on_one_source_and_their_waits_are_recorded(tmp_path, s
     assert sum(lane.waited for lane in rehearsal.outcome.position.lanes.values()) > 100
 
 
+def test_cells_are_measured_in_the_same_order_at_every_checkpoint(tmp_path):
+    rehearsal = Rehearsal(tmp_path, campaign("ABC"), bench("ABC", supply="shared")).start()
+    holds = [(t, cell) for cell in "ABC" for step, t, _ in rehearsal.step_times(cell) if step.path == "2"]
+    assert "".join(cell for _, cell in sorted(holds)) == "ABC" * 3
+
+
 def test_a_worn_out_cell_is_taken_out_and_the_others_carry_on(tmp_path):
     cells = [{"id": "A", "type": SMALL_CELL | {"simulation": {"life": "10 min"}}}, "B"]
     rehearsal = Rehearsal(tmp_path, campaign(cells, end={"at_end_of_life": True}), bench("AB", supply="shared")).start()

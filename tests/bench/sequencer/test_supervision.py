@@ -3,7 +3,7 @@ import pytest
 from tests.rehearsal import Rehearsal, bench, campaign, fault
 
 # Moments of an undisturbed campaign. The first test keeps them true.
-ALONE_MEASURING, MEASURING, AGING = 390.0, 480.0, 3000.0
+MEASURING, AGING = 390.0, 3000.0
 TWO = {"at": ["0 h", "1 h"]}
 
 
@@ -100,9 +100,9 @@ def test_a_welded_float_relay_switches_its_supply_off(tmp_path):
 
 def test_over_current_trips(tmp_path):
     rehearsal = Rehearsal(tmp_path)
-    rehearsal.at(ALONE_MEASURING, lambda: rehearsal.rig.source("source-A").drive(4.0, 2.7)).start()
+    rehearsal.at(MEASURING, lambda: rehearsal.rig.source("source-A").drive(4.0, 2.7)).start()
     assert rehearsal.trips["A"].startswith("over-current")
-    assert rehearsal.logged("trip")[0]["time"] - ALONE_MEASURING < 0.1
+    assert rehearsal.logged("trip")[0]["time"] - MEASURING < 0.1
 
 
 def test_under_voltage_trips(tmp_path):

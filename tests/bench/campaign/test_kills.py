@@ -1,0 +1,14 @@
+"""scripts/kill_test.py makes two hundred of these."""
+
+import numpy as np
+
+from tests.bench.campaign.kills import Trial
+
+
+def test_a_campaign_survives_being_killed(tmp_path):
+    trial = Trial(tmp_path)
+    trial.run(tmp_path / "killed", np.random.default_rng(1), most_kills=3)
+    findings = trial.findings
+    assert findings.struck.total() >= 1
+    assert (findings.faults, findings.beyond_one_percent()) == ([], {})
+    assert {"capacitance", "esr"} <= set(findings.deviations)
