@@ -51,7 +51,9 @@ class LiveRig:
         self.identities: dict[str, str] = {}
         self._heard = self._fed = -math.inf
         used = tuple(channel for channel in bench.channels if channel.name in channels)
+        self._unused_paths = [path for channel in bench.channels if channel not in used for path in channel.paths()]
         names, lines = _needs(bench, used)
+        _refuse_placeholders(bench, names)
         self.devices: dict[str, Device] = {}
         links: dict[str, Any] = {}
         for name in names:
@@ -95,7 +97,8 @@ class LiveRig:
                 for source, line in acquisition.channel.paths()
                 if source == name
             ]
-            self._sources.setdefault(name, LiveSource(self.workers[name], outlets))
+            unused = [self.relay(line) for source, line in self._unused_paths if source == name and line]
+            self._sources.setdefault(name, LiveSource(self.workers[name], outlets, unused))
         return self._sources[name]
 
     def relay(self, line: Line) -> LiveRelay:
@@ -142,10 +145,7 @@ class LiveRig:
         gc.unfreeze()
 
     def _open(self, name: str) -> None:
-        device = self.devices[name]
-        if re.search(r"\.invalid\b", device.setup.address):
-            raise InputError(f"{name}: '{device.setup.address}' is a placeholder; give the real address")
-        self.identities[name] = device.open()
+        self.identities[name] = self.devices[name].open()
         self.workers[name].connected = True
 
     def _is_alive(self) -> bool:
@@ -153,6 +153,14 @@ class LiveRig:
 
     def _next_feeding(self, last: float) -> float:
         return last + _FEEDING_PERIOD if self._fed > last else math.inf
+
+
+def _refuse_placeholders(bench: Bench, names: Sequence[str]) -> None:
+    """Before anything is reached: beside them, an example's `Dev1` could be some other experiment's."""
+    addresses = {name: bench.instruments[name].address or "" for name in names}
+    if unset := {name: address for name, address in addresses.items() if re.search(r"\.invalid\b", address)}:
+        advice = "is a placeholder; give the real address, or try the bench with --simulate or `capbench emulate`"
+        raise InputError(*(f"{name}: '{address}' {advice}" for name, address in unset.items()))
 
 
 def _needs(bench: Bench, used: Sequence[Channel]) -> tuple[list[str], list[Line]]:

@@ -4,6 +4,7 @@ import math
 import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 
 from drivers.live.acquisition import LiveAcquisition
 from drivers.live.edges import changing
@@ -41,8 +42,10 @@ class _Descent:
 
 
 class LiveSource:
-    def __init__(self, worker: Worker, outlets: Sequence[Outlet]) -> None:
-        self._worker, self._device, self._outlets = worker, worker.device, outlets
+    """`unused` are its relays to channels that the campaign does not use."""
+
+    def __init__(self, worker: Worker, outlets: Sequence[Outlet], unused: Sequence[LiveRelay]) -> None:
+        self._worker, self._device, self._outlets, self._unused = worker, worker.device, outlets, unused
         self._source, self._ratings = worker.device.source(), worker.device.setup.ratings
         self._descent: _Descent | None = None
         self._failure: InstrumentError | None = None
@@ -50,6 +53,9 @@ class LiveSource:
 
     def protect(self, max_voltage: float, max_current: float) -> None:
         self._source.protect(max_voltage, max_current)
+        # One that has latched closed since an earlier campaign would put its cell in parallel.
+        for relay in self._unused:
+            self._device.setup.rig.submit(relay.line.instrument, partial(relay.switch, False)).result()
 
     def drive(self, current: float, voltage_limit: float) -> None:
         self._admit(voltage_limit, current)

@@ -1,8 +1,9 @@
 """Reaching an NI device: through the installed driver, or through a gRPC server such as the emulator."""
 
 import contextlib
+import functools
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from typing import Any, Literal
 
 from pydantic import Field
@@ -58,7 +59,7 @@ class Access:
         self._tasks: list[Any] = []
         self._channel = self._options = None
         if address.startswith(GRPC):
-            self._channel = _grpc_channel(address.removeprefix(GRPC).rpartition("/")[0], timeout)
+            self._channel = _Channel(address.removeprefix(GRPC).rpartition("/")[0], timeout)
             self._options = nidaqmx.GrpcSessionOptions(self._channel, "")
 
     def identity(self) -> str:
@@ -123,14 +124,22 @@ def require_grpc() -> Any:
     return grpc
 
 
-def _grpc_channel(target: str, timeout: float) -> Any:
-    grpc = require_grpc()
-    # nidaqmx sets no deadline on its calls, so the channel does.
-    deadline = f'{{"methodConfig": [{{"name": [{{}}], "timeout": "{timeout:.3f}s"}}]}}'
-    options = {
-        "grpc.service_config": deadline,
-        "grpc.enable_http_proxy": 0,
-        "grpc.use_local_subchannel_pool": 1,
-        "grpc.max_receive_message_length": _LARGEST_MESSAGE,
-    }
-    return grpc.insecure_channel(target, options=list(options.items()))
+class _Channel:
+    """A gRPC channel whose calls have a deadline, which nidaqmx does not give them.
+
+    A deadline in the channel's own service config would do, but can come more than a second early.
+    """
+
+    def __init__(self, target: str, timeout: float) -> None:
+        options = {
+            "grpc.enable_http_proxy": 0,
+            "grpc.use_local_subchannel_pool": 1,
+            "grpc.max_receive_message_length": _LARGEST_MESSAGE,
+        }
+        self._channel, self._timeout = require_grpc().insecure_channel(target, list(options.items())), timeout
+        self.unary_stream, self.close = self._channel.unary_stream, self._channel.close
+
+    def unary_unary(self, method: str, **codecs: Any) -> Callable[..., Any]:
+        # Each task asks for all 450 methods, and uses a few.
+        made = functools.cache(lambda: self._channel.unary_unary(method, **codecs))
+        return lambda request, metadata=None: made()(request, timeout=self._timeout, metadata=metadata)

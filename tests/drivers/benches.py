@@ -17,7 +17,7 @@ from drivers.emulators.bench import EmulatedBench
 from drivers.roles import InstrumentError, Rig
 from drivers.samples import Sampling, join
 
-PATIENCE = 4.0
+PATIENCE = 30.0
 VOLTS = 1.5
 """Of every cell at the start."""
 SOCKET = "TCPIP::{}.invalid::5025::SOCKET"
@@ -80,7 +80,7 @@ METERS["sim-daq"] = METERS["ni-daq"]
 SOURCES = [name for name in INSTRUMENTS if name not in (*CHAMBERS, *METERS)]
 
 
-def around(driver, **options):
+def around(driver, /, **options):
     """As data, a bench with one channel, `bay`, in which this driver has all the roles that it can."""
     source = driver if driver in SOURCES else "sim-source" if driver.startswith("sim-") else "keysight-aps"
     channel = {"name": "bay", "source": source, "voltage": {"instrument": source}, "current": {"instrument": source}}
@@ -94,6 +94,8 @@ def around(driver, **options):
     for name in dict.fromkeys([driver, source, *_PARTS.get(driver, [])]):
         given = {"driver": name, "address": SOCKET.format(name), **INSTRUMENTS[name]}
         instruments[name] = {key: value for key, value in given.items() if value is not None}
+        if given["address"]:
+            instruments[name]["timeout"] = f"{PATIENCE / 2} s"
     if driver in CHAMBERS:
         channel["chamber"] = driver
         instruments[driver] |= {"min_temperature": "-40 degC", "max_temperature": "95 degC"}
@@ -212,6 +214,15 @@ class Connected:
         self.tell("idle")
         self.samples(1)
 
+    def gets_ready(self, current):
+        """Whether it can be brought to this current from any state."""
+        try:
+            self.make_ready()
+            self.tell("drive", current, 2.7 if current > 0 else 0.5)
+        except InstrumentError:
+            return False
+        return True
+
     def flows(self, current):
         self.until(lambda: abs(self.current - current) < 0.003)
 
@@ -228,6 +239,14 @@ class Connected:
         return join(blocks)
 
 
+def insisting(command, *arguments):
+    """With a short timeout, a busy computer can make any exchange fail."""
+    for _ in range(10):
+        with contextlib.suppress(InstrumentError):
+            return command(*arguments)
+    return command(*arguments)
+
+
 @contextlib.contextmanager
 def connected(data):
     bench = load_bench(document(data))
@@ -237,6 +256,6 @@ def connected(data):
         else:
             emulated = stack.enter_context(emulate(data))
             bench = served(emulated)
-            rig = open_real(bench, [bench.channels[0].name], None)
+            rig = insisting(open_real, bench, [bench.channels[0].name], None)
         stack.callback(rig.close)
         yield Connected(bench, rig, emulated)

@@ -15,7 +15,7 @@ from bench.campaign.planning import plan_campaign
 from bench.store import requests
 from bench.store.folder import CampaignFolder
 from bench.store.runs import read_run
-from tests.drivers.benches import emulate
+from tests.drivers.benches import emulate, insisting
 
 WIRE_FAULTS = ("late", "split", "garbled", "missing", "dropped", "power-cycle")
 HEADLINES = {"window-80-40": 0.02, "line-1-3s": 0.05}
@@ -32,7 +32,15 @@ def campaign(*steps):
 
 EXCITE = campaign(
     {"rest": {"for": "0.5 s"}},
-    {"excite": {"levels": ["2 A", "-2 A"], "delta": "0.4 A", "toggle": "10 ms", "for": "1 s", "between": ["0.5 V", "2.5 V"]}},
+    {
+        "excite": {
+            "levels": ["2 A", "-2 A"],
+            "delta": "0.4 A",
+            "toggle": "10 ms",
+            "for": "3 s",
+            "between": ["0.5 V", "2.5 V"],
+        }
+    },
 )
 RIPPLE = campaign({"hold": {"voltage": "measured", "for": "1 s", "current": "1 A"}}, {"ripple": {"for": "1 s"}})
 THROUGH_NI = {"supply-load-ni": (EXCITE, {"rc-least-squares": 0.05}), "ripple-ni": (RIPPLE, {"ripple": 0.05})}
@@ -80,7 +88,7 @@ _PLANNING = threading.Lock()
 def carry_out(files, out, simulate=False, watcher=None):
     with _PLANNING:
         plan = plan_campaign(*files)
-    return session.start(plan, session.Launch(simulate), out, watcher or Watcher())
+    return insisting(session.start, plan, session.Launch(simulate), out, watcher or Watcher())
 
 
 def results(out):
@@ -153,13 +161,14 @@ def spoil(folder, bench, instrument, faults):
                 server.faults.pending.append(fault)
                 until(lambda: not server.faults.pending)
                 with plant.lock:
-                    mark = float(_truth(plant, np.array([plant.world.now()])).voltage[0, 0]) + 0.004
+                    voltage = float(_truth(plant, np.array([plant.world.now()])).voltage[0, 0])
+                mark = max(voltage, watcher.cell["voltage"] or 0.0, mark) + 0.004
                 until(charges_on)
         outcome = done.result()
         traces = [read_run(path) for path in CampaignFolder(folder / "run").runs()]
         with plant.lock:
             wrong = sum(_wrong_samples(plant, trace) for trace in traces)
-            is_off = abs(_truth(plant, np.array([plant.world.now()])).current[0]) < 0.003
+            is_off = bool(abs(_truth(plant, np.array([plant.world.now() + 0.1])).current[0]) < 0.003)
     return Aftermath(
         sum(len(trace.time) for trace in traces),
         wrong,

@@ -185,4 +185,4 @@ def test_our_driver_runs_the_dp800_simulator_of_labmcp():
             with pytest.raises(ProtectionTripped):
                 bench.tell("check")
             bench.tell("protect", 2.8, 3.0)
-            assert not (output.ovp_trip or output.on)
+            assert (output.ovp_trip, output.on) == (False, False)
