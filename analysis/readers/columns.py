@@ -11,7 +11,7 @@ import numpy as np
 import polars as pl
 from numpy.typing import ArrayLike, NDArray
 
-from analysis.readers.labels import fold, split_label, to_si
+from analysis.readers.labels import fold, known_unit, split_label, to_si
 from analysis.readers.numbers import CellError, decimal_marks, first_row, parse_numbers
 from analysis.readers.options import Decimal
 from analysis.trace import Array
@@ -33,6 +33,10 @@ class Column:
     def of(cls, label: str, cells: pl.Series | ArrayLike, unit: str | None = None) -> Self:
         name, own_unit = split_label(label)
         series = cells if isinstance(cells, pl.Series) else pl.Series(np.asarray(cells, dtype=np.float64))
+        stated = {known_unit(unit or ""), known_unit(own_unit or "") if name != label else None}
+        # No number can be converted from this, so the user is asked which is right.
+        if len(stated - {None}) > 1:
+            unit = f"{own_unit} or {unit}"
         return cls(label, name, unit or own_unit, series)
 
     @property
@@ -54,6 +58,8 @@ class Table:
     part: str = ""
     """Its sheet or group, in a file that has several."""
     start_utc: float | None = None
+    code_page: str | None = None
+    """The one that was assumed, for text that is not Unicode."""
 
     def __len__(self) -> int:
         return max((len(column.cells) for column in self.columns), default=0)
@@ -95,8 +101,12 @@ class Table:
     def cell_error(self, column: Column, error: CellError) -> InputError:
         return self.error(f"{str(column.cells[error.row])[:60]!r} under {column.label!r} {error}", error.row)
 
+    @property
+    def labels(self) -> tuple[str, ...]:
+        return tuple(column.label for column in self.columns)
+
     def listing(self) -> str:
-        labels = [repr(column.label[:60]) for column in self.columns]
+        labels = [repr(c.label[:60]) + ("" if c.cells.count() else " (empty)") for c in self.columns]
         return ", ".join(labels[:30]) + (", ..." if len(labels) > 30 else "")
 
     @property

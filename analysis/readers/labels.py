@@ -40,6 +40,7 @@ _SPELLINGS = (
 )
 _BRACKETED = re.compile(r"(.*?)[\s_/]*[(\[{]([^()\[\]{}]*)[)\]}]")
 _SUFFIXED = re.compile(r"(.+?)(?:\s+in\s+|\s+en\s+|_in_|[\s_/,.]+)([^\s_/,.]+(?: [CFcf])?)\.?")
+_LETTERED = re.compile(r"(?i)(channel|ch|kanal|input|voltage|spannung)[ _][a-h]")
 _SCALED = re.compile(r"(\d{1,9}(?:\.\d{1,20})?(?:[eE][+-]?\d\d?)?) ?(\D+)", re.ASCII)
 _CAMEL = re.compile(r"(.*[a-z]{3})(m[VA]|[VA]|M[svVa]|Sec|Hz)")
 # Brackets that belong to the name: Re(Z), WE(1), and ZPlot's Z'(a).
@@ -92,6 +93,9 @@ def split_label(label: str) -> tuple[str, str | None]:
         if not known_unit(match[2]) and (inner := split_label(match[1]))[0] != match[1] and known_unit(inner[1] or ""):
             return inner
         return match[1] or text, match[2].strip() or None
+    # The A in `Channel A` is no ampere.
+    if _LETTERED.fullmatch(text):
+        return text, None
     if (match := _SUFFIXED.fullmatch(text) or _CAMEL.fullmatch(text)) and known_unit(match[2]):
         return match[1], match[2]
     return text, text if len(text) > 1 and text.isascii() and known_unit(text) else None

@@ -59,9 +59,10 @@ def split_words(text: str) -> Row:
     text = text.strip().lstrip("#%").strip()
     if "  " in text and len(wide := re.split(r" {2,}", text)) > 2:
         return wide
-    labels = re.findall(r"\S.*?(?:[)\]](?=\s|$)(?! *[(\[/])| / \S+)", text)
-    if len(labels) > 1 and " ".join(labels).split() == text.split():
-        return labels
+    if re.search(r"([)\]]| / \S+)$", text[-100:]):
+        labels = re.findall(r"\S.*?(?:[)\]](?=\s|$)(?! *[(\[/])| / \S+)", text)
+        if len(labels) > 1 and " ".join(labels).split() == text.split():
+            return labels
     return re.split(r"(?<![/\s])\s+(?![\s(\[/])", text)
 
 
@@ -82,7 +83,7 @@ def _headed(above: list[tuple[int, Row]], run: list[tuple[int, Row]], by_spaces:
         if sum(map(bool, labels)) < 2 or (place and is_units(labels) and len(above[place - 1][1]) > 1):
             continue
         units = next((below for _, below in above[place + 1 :] if is_units(below)), [])
-        units = [unit.strip("()[]") for unit in units] + [""] * len(labels)
+        units = [unit.strip("()[]") if unit.strip("()[]-–—") else "" for unit in units] + [""] * len(labels)
         named = [f"{label} ({unit})" if unit else label for label, unit in zip(labels, units, strict=False)]
         # Spaces may have split a label in two, which would put every later one over the wrong column.
         fitting = sum(width == len(labels) if by_spaces else 1 < width <= len(labels) for width in widths)

@@ -1,6 +1,7 @@
 """A table that lists files with their cell and hours, and so makes a history of them."""
 
 import os
+import unicodedata
 from dataclasses import replace
 from pathlib import Path
 
@@ -51,12 +52,20 @@ def list_entries(table: Table, folder: Path, options: ReadOptions) -> list[Entry
         numbers(VOLTAGE, units.VOLTAGE, "V"),
     )
     currents, ratings = numbers(_CURRENT, units.CURRENT, "A"), numbers(_RATED_VOLTAGE, units.VOLTAGE, "V")
-    cells = table.texts(cell_column) if cell_column else [Path(table.source).stem] * len(table)
+    cells = (
+        [_plain(cell) for cell in table.texts(cell_column)] if cell_column else [Path(table.source).stem] * len(table)
+    )
+    if cell_column is None:
+        notes.append("manifest: it has no cell column, so all its files are taken to be of one cell")
+    if table.code_page and not "".join(cells + table.texts(files)).isascii():
+        notes.append(f"manifest: it was read as {table.code_page}; if names look wrong, save it as UTF-8")
     entries = []
     for row, name in enumerate(table.texts(files)):
         # Manifests are typed on Windows too.
         path, age = folder / name.replace("\\", "/"), hours[row]
         if fault := _fault(name, path, cells[row], age, ratings[row]):
+            if table.code_page and not name.isascii():
+                fault += f"; the manifest was read as {table.code_page}, so try saving it as UTF-8"
             entries.append(Entry(path, options, fault=table.error(fault, row).problems[0]))
             continue
         ages = {h for h, cell in zip(hours, cells, strict=True) if cell == cells[row] and h is not None}
@@ -74,6 +83,11 @@ def list_entries(table: Table, folder: Path, options: ReadOptions) -> list[Entry
         )
         entries.append(Entry(path, own, {k: v for k, v in known.items() if v is not None}, tuple(notes)))
     return entries
+
+
+def _plain(cell: str) -> str:
+    """Ids that look alike are one cell."""
+    return " ".join(unicodedata.normalize("NFC", cell).split())
 
 
 def _fault(name: str, path: Path, cell: str, hours: float | None, rating: float | None) -> str | None:

@@ -47,6 +47,10 @@ def nominal_current(chosen: Selection, time: Array, voltage: Array, states: Arra
             f"current: no column; {len(group)} {name}(s) found from the voltage, "
             f"at {format_quantity(size.value, CURRENT)} from {size.words}"
         )
+    if blurred := sum(ramp.is_blurred for ramp in ramps):
+        chosen.notes.append(
+            f"current: the voltage shows no step where {blurred} of these begin, so their ESR is only rough"
+        )
     final = ramps[-1]
     if final.rate < 0 and not final.ends_in_step and abs(voltage[-1]) < 0.1 * np.ptp(voltage):
         # The load is still on in a tail near 0 V, though it no longer reaches its setting.

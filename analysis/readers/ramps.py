@@ -22,11 +22,14 @@ class Ramp:
     rate: float
     """In V/s, signed."""
     ends_in_step: bool
+    is_blurred: bool
+    """Whether noise hides the step with which it begins."""
 
 
 @dataclass(frozen=True)
 class _Curve:
     time: Array
+    voltage: Array
     change: Array
     """From each row to the next."""
     excess: Array
@@ -44,6 +47,11 @@ def noise_of(voltage: Array) -> float:
     scatter = float(np.median(bends)) * 1.4826 / np.sqrt(3)
     if np.mean(bends < 1e-12) > 0.3 and len(steps := bends[bends >= 1e-12]) > 0.02 * len(bends) + 8:
         scatter = max(scatter, float(np.median(steps)) / 3)
+    # A coarse converter without noise turns a slow ramp into lone stairs.
+    moves = np.abs(np.diff(voltage))
+    stairs = moves[1:-1][(moves[1:-1] > 0) & (moves[:-2] == 0) & (moves[2:] == 0)]
+    if len(stairs) > max(20, np.count_nonzero(moves) / 2):
+        scatter = max(scatter, float(np.median(stairs)) / 3)
     return max(scatter, 1e-9)
 
 
@@ -57,14 +65,27 @@ def find_ramps(time: Array, voltage: Array) -> list[Ramp]:
     excess = (change - expected) / (noise + 0.01 * np.abs(expected))
     steady = np.concatenate([[0.0], np.cumsum(np.where(np.abs(excess) > 5, expected, change))])
     turns = _turning_points(steady, max(_LEAST_SWING * float(np.ptp(steady)), 10 * noise))
-    curve = _Curve(time, change, excess, steady, noise)
+    curve = _Curve(time, voltage, change, excess, steady, noise)
     ramps: list[Ramp] = []
     for start, end in itertools.pairwise(turns):
         ramp = _ramp(curve, start, end)
-        if ramps and ramp.before - ramps[-1].last <= (0 if ramps[-1].ends_in_step else 2):
+        if ramps and _adjoins(curve, ramps[-1], ramp):
             ramps[-1] = replace(ramps[-1], last=ramp.before)
         ramps.append(ramp)
     return [ramp for ramp in ramps if ramp.last > ramp.before]
+
+
+def _adjoins(curve: _Curve, earlier: Ramp, later: Ramp) -> bool:
+    """Whether the current reverses with no rest or hold that the noise would let one see."""
+    if earlier.ends_in_step:
+        return later.before <= earlier.last
+    pause = curve.time[later.before] - curve.time[earlier.last]
+    return later.before - earlier.last <= 2 or pause < _blur(curve, abs(earlier.rate)) / 2
+
+
+def _blur(curve: _Curve, rate: float) -> float:
+    """How far in time noise can move the end of a ramp."""
+    return 8 * curve.noise / (_LEAST_RATE * rate)
 
 
 def _turning_points(level: Array, swing: float) -> list[int]:
@@ -88,7 +109,7 @@ def _turning_points(level: Array, swing: float) -> list[int]:
 
 
 def _ramp(curve: _Curve, start: int, end: int) -> Ramp:
-    time, steady, noise = curve.time, curve.steady, curve.noise
+    time, steady = curve.time, curve.steady
     direction = float(np.sign(steady[end] - steady[start]))
     times, climb = time[start : end + 1], direction * steady[start : end + 1]
     levels = np.linspace(climb[0], climb[-1], 12)
@@ -98,12 +119,13 @@ def _ramp(curve: _Curve, start: int, end: int) -> Ramp:
     tilted = climb - _LEAST_RATE * rate * (times - times[0])
     top = int(np.argmax(tilted - np.minimum.accumulate(tilted)))
     before, last = start + int(np.argmin(tilted[: top + 1])), start + top
-    blur = 8 * noise / (_LEAST_RATE * rate)
+    blur = _blur(curve, rate)
     onset = _step_near(curve, direction, before, blur)
     ending = _step_near(curve, -direction, last, blur)
-    if onset is None and time[before] - time[0] <= blur:
-        # Even a time constant of 50 ms would have shown as a step, unless noise hides it.
-        onset = -1 if 5 * noise < 0.05 * rate else 0
+    if onset == 0 or (onset is None and time[before] - time[0] <= blur):
+        onset = 0 if _opens_with_step(curve, direction * rate) else -1
+    if onset is None or onset < 0:
+        onset = _fitted_step(curve, direction, before, blur) or onset
     if ending is None and time[-1] - time[last] <= blur:
         last = len(time) - 1
     return Ramp(
@@ -111,7 +133,41 @@ def _ramp(curve: _Curve, start: int, end: int) -> Ramp:
         last if ending is None else ending,
         direction * rate,
         ending is not None,
+        onset is None,
     )
+
+
+def _opens_with_step(curve: _Curve, rate: float) -> bool:
+    """Whether the first sample was taken before the current came on. Under current, a curve only bends."""
+
+    def above_line(row: int) -> float:
+        later = slice(row + 3, row + 11)
+        line = np.polyfit(curve.time[later] - curve.time[row], curve.voltage[later], 1)
+        return float(np.sign(rate) * (line[1] - curve.voltage[row]))
+
+    if len(curve.time) < 30:
+        return bool(np.sign(rate) * curve.excess[0] > 5)
+    least = max(3.5 * curve.noise, 0.1 * abs(rate) * (curve.time[1] - curve.time[0]))
+    return above_line(0) > max(least, 3 * above_line(3))
+
+
+def _fitted_step(curve: _Curve, direction: float, row: int, blur: float) -> int | None:
+    """The row before a step too small to show between two samples: where two straight lines fit best."""
+    low, high = np.searchsorted(curve.time, [curve.time[row] - blur, curve.time[row] + blur]).tolist()
+    if high - low < 40:
+        return None
+    x, y = curve.time[low:high] - curve.time[row], curve.voltage[low:high] - curve.voltage[row]
+    sums = np.cumsum([np.ones_like(x), x, y, x * x, x * y, y * y], axis=1)
+    splits = np.arange(9, len(x) - 10)
+    misfit, jump, variance = np.zeros((3, len(splits)))
+    for side, (count, sx, sy, sxx, sxy, syy) in ((-1, sums[:, splits]), (1, sums[:, -1:] - sums[:, splits])):
+        spread, covariance, lever = sxx - sx * sx / count, sxy - sx * sy / count, x[splits] - sx / count
+        misfit += syy - sy * sy / count - covariance**2 / spread
+        jump += side * (sy / count + covariance / spread * lever)
+        variance += 1 / count + lever**2 / spread
+    best = int(misfit.argmin())
+    is_clear = direction * jump[best] > 4 * curve.noise * np.sqrt(variance[best])
+    return int(low + splits[best]) if is_clear else None
 
 
 def _step_near(curve: _Curve, direction: float, row: int, blur: float) -> int | None:

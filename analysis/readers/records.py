@@ -38,7 +38,7 @@ def _is_record(table: Table, options: ReadOptions) -> bool:
 
 
 def _is_summary(table: Table, longest: Table) -> bool:
-    return len(table) < len(longest) and table.listing() != longest.listing()
+    return len(table) < len(longest) and table.labels != longest.labels
 
 
 def _sweeps_and_rest(chosen: Selection) -> list[Trace | Spectrum]:

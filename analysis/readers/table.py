@@ -7,22 +7,17 @@ import zipfile
 from dataclasses import replace
 from pathlib import Path
 
+from analysis.readers.code_pages import decode_table
 from analysis.readers.columns import Column, Table
 from analysis.readers.formats import arrays, delimited, dialects, gamry, lvm, neware, tdms, workbook
 from analysis.readers.formats.vendor import guarded
 from analysis.readers.options import ReadOptions
-from analysis.readers.vocabulary import ROLES, TIME, VOLTAGE
 from config.errors import InputError, Problem, suggest
-from config.text import decode
 
 __all__ = ["Column", "Table", "read_table", "read_tables"]
 
 _HDF5 = b"\x89HDF\r\n\x1a\n"
 _MOST_UNPACKED = 1 << 30
-_OTHER_SCRIPTS = ("gbk", "cp932", "cp950", "cp949", "cp1251")
-_FOREIGN_NAMES = re.compile(
-    "|".join(word for word in f"{TIME}|{VOLTAGE}|{ROLES['frequency'].names[0]}".split("|") if not word.isascii()), re.I
-)
 _REFUSED = {
     b"BIO-LOGIC MODULAR FILE": "is a binary BioLogic .mpr file; export it from EC-Lab as text (.mpt)",
     b"\x00\x01\x00\x00Standard ": "is an Access database, such as Arbin's .res; export it as CSV or xlsx",
@@ -101,18 +96,9 @@ def _unpacked(data: bytes, source: str) -> bytes:
     return unpacked
 
 
-def _decoded(data: bytes) -> str:
-    """A code page that is not Latin shows itself by the names of the columns."""
-    text, encoding = decode(data)
-    if not encoding.startswith("utf"):
-        for other in _OTHER_SCRIPTS:
-            if _FOREIGN_NAMES.search(data[:65536].decode(other, errors="replace")):
-                return data.decode(other, errors="replace")
-    return text
-
-
 def _from_text(data: bytes, source: str) -> list[Table]:
-    text = _decoded(data).rstrip("\x00")
+    text, code_page = decode_table(data)
+    text = text.rstrip("\x00")
     if "\r" in text:
         text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     if not text or text.isspace():
@@ -123,4 +109,4 @@ def _from_text(data: bytes, source: str) -> list[Table]:
         return gamry.read_gamry(text, source)
     if lvm.is_lvm(text):
         return lvm.read_lvm(text, source)
-    return [dialects.regular(delimited.read_delimited(text, source))]
+    return [replace(dialects.regular(delimited.read_delimited(text, source)), code_page=code_page)]

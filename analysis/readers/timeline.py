@@ -67,7 +67,8 @@ def spread_repeats(chosen: Selection, time: Array, current: Array | None) -> Arr
             firsts[0] = firsts[1] - counts[0] * spacing[0]
     chosen.notes.append(f"time: {len(time) - len(starts)} row(s) repeat a time stamp, and were spread out")
     place = np.arange(len(time)) - np.repeat(starts, counts)
-    return np.repeat(firsts, counts) + place * np.repeat(spacing, counts)
+    spread: Array = np.repeat(firsts, counts) + place * np.repeat(spacing, counts)
+    return spread
 
 
 def find_gaps(time: Array) -> tuple[Gap, ...]:
@@ -163,4 +164,5 @@ def _with_pauses(chosen: Selection, time: Array, wall: Array, is_utc: bool) -> A
     if not paused.any() or paused.sum() * 2 > (wall_changes > 0).sum():
         return time
     chosen.notes.append(f"time: the clock shows {paused.sum()} pause(s) that the time column leaves out")
-    return time + np.append(0, np.cumsum(np.where(paused, lost, 0)))
+    shifts: Array = np.append(0, np.cumsum(np.where(paused, lost, 0)))
+    return time + shifts

@@ -59,8 +59,8 @@ ROLES = {
         None,
         (
             "(unix|epoch|utc)( ?time(stamp)?)?",
-            "date ?(and )?time( (gmt|utc).*)?|time ?stamp|(dpt|absolute|abs|real|system|clock|wall|local|pc) ?time|clock"
-            "|time of day|uhrzeit|zeitstempel|datum (uhr)?zeit|horodatage|(date )?heure|(fecha )?(y )?hora"
+            "date ?(and )?time( (gmt|utc).*)?|time ?stamp|(dpt|absolute|abs|real|sys|system|clock|wall|local|pc) ?time"
+            "|clock|time of day|uhrzeit|zeitstempel|datum (uhr)?zeit|horodatage|(date )?heure|(fecha )?(y )?hora"
             "|绝对时间|日時",
         ),
     ),

@@ -42,4 +42,4 @@ def _tabbed(rows: str) -> str:
 
 
 def _joined_if_alike(parts: list[Table]) -> list[Table]:
-    return [joined(parts)] if len({part.listing() for part in parts}) == 1 else parts
+    return [joined(parts)] if len({part.labels for part in parts}) == 1 else parts

@@ -100,5 +100,5 @@ def _continued(axis: Array, segments: list[_Segment]) -> Array:
     starts = axis[np.cumsum(counts) - counts]
     offsets = np.array([segment.stamp() for segment in segments]) - segments[0].stamp()
     if (starts == starts[0]).all() and (np.diff(offsets) > 0).all():
-        return axis + np.repeat(np.nan_to_num(offsets), counts)
+        axis = axis + np.repeat(np.nan_to_num(offsets), counts)
     return axis

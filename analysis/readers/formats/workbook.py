@@ -33,7 +33,7 @@ def read_workbook(data: bytes, source: str) -> list[Table]:
         except InputError as error:
             faults += [replace(problem, message=f"{name!r}: {problem.message}") for problem in error.problems]
             continue
-        if runs and len(runs[-1][-1]) >= _FULL_SHEET and runs[-1][-1].listing() == table.listing():
+        if runs and len(runs[-1][-1]) >= _FULL_SHEET and runs[-1][-1].labels == table.labels:
             runs[-1].append(table)
         else:
             runs.append([table])

@@ -28,12 +28,11 @@ class Samples:
         begun = self.time[np.searchsorted(self.step, self.step)] - SPACING
         for n, (t, v, i, step) in enumerate(zip(self.time, self.voltage, self.current, self.step, strict=True)):
             in_step, moment = t - begun[n], start + timedelta(seconds=round(t, 6))
-            yield {
-                **{"n": n, "t": t, "ms": t * 1e3, "min": t / 60, "h": t / 3600, "hms": _hms(t)},
-                **{"step": step, "step_t": in_step, "step_hms": _hms(in_step), "state": states[int(np.sign(i))]},
-                **{"at": moment, "milli": moment.microsecond // 1000, "unix": 1715939930 + t},
-                **{"v": v, "mv": v * 1e3, "i": i, "ma": i * 1e3, "size": abs(i), "minus_i": 0.0 - i},
-            }
+            times = {"n": n, "t": t, "ms": t * 1e3, "min": t / 60, "h": t / 3600, "hms": _hms(t)}
+            steps = {"step": step, "step_t": in_step, "step_hms": _hms(in_step), "state": states[int(np.sign(i))]}
+            clocks = {"at": moment, "milli": moment.microsecond // 1000, "unix": 1715939930 + t}
+            signals = {"v": v, "mv": v * 1e3, "i": i, "ma": i * 1e3, "size": abs(i), "minus_i": 0.0 - i}
+            yield times | steps | clocks | signals
 
 
 def _hms(seconds):

@@ -141,6 +141,12 @@ def test_hdf5_datasets_are_listed_and_can_be_named(tmp_path):
     assert_is_cell(read_one(tmp_path, content, columns={"time": "/raw/a", "voltage": "raw/b", "current": "c"}))
 
 
+def test_an_hdf5_file_that_a_notebook_holds_open_is_read(tmp_path):
+    path = saved(tmp_path, hdf5(time=CELL.time, voltage=CELL.voltage, current=CELL.current))
+    with h5py.File(path):
+        assert_is_cell(*read(path))
+
+
 def test_hdf5_datasets_of_different_lengths_are_refused(tmp_path):
     with pytest.raises(InputError, match="differ in length"):
         read_one(tmp_path, hdf5(time=CELL.time[:-1], voltage=CELL.voltage, current=CELL.current))

@@ -74,8 +74,9 @@ RECORDS = {
     + CELL.rows("{n},{t:.4f},{unix:.0f},{step_t:.4f},{step},1,{i},{v},0,25.1"),
     "arbin, with units": "Data_Point,Test_Time(s),Date_Time,Step_Time(s),Current(A),Voltage(V),Aux_Voltage_1(V)\n"
     + CELL.rows("{n},{t:.4f},\t{at:%m/%d/%Y %H:%M:%S}.{milli:03},{step_t:.4f},{i},{v},0.1"),
-    "maccor": "Today's Date:\t14 June 2024\tDate of Test:\t17 May 2024, 9:58:50 AM\nProcedure:\tCC.000\tDescription:\t\n"
-    + "Rec#\tCyc#\tStep\tTestTime\tStepTime\tAmp-hr\tWatt-hr\tAmps\tVolts\tState\tES\tDPt Time\tACImp/Ohms\tAux #1\t Units\t\n"
+    "maccor": "Today's Date:\t14 June 2024\tDate of Test:\t17 May 2024, 9:58:50 AM\nProcedure:\tCC.000\n"
+    + "Rec#\tCyc#\tStep\tTestTime\tStepTime\tAmp-hr\tWatt-hr\tAmps\tVolts\tState\tES\tDPt Time"
+    + "\tACImp/Ohms\tAux #1\t Units\t\n"
     + CELL.rows(
         "{n}\t0\t{step}\t  0d 00:00:{t:g}\t  0d 00:00:{step_t:g}\t0.1\t0.2\t{size:.5f}\t{v:.5f}\t{state}\t0\t"
         "{at:%m/%d/%Y %H:%M:%S}\t0.0\t-2501.7\t C  \t",
@@ -116,7 +117,7 @@ RECORDS = {
     "autolab nova": "Potential applied (V);Time (s);WE(1).Potential (V);WE(1).Current (A);Corrected time (s);Index\n"
     + commas(CELL.rows("0;{t};{v};{i};{step_t:.1f};{n}")),
     "versastudio": VERSA.format(CELL.rows("{step},{n},{v},{i},{t},-0.002,5,53,0,0,0,0,0,0,0,0,0,0,0,0")),
-    "corrview": "CORRVIEW ASCII\n  Date: 05-17-2024\n  Data Points:  370\n  E(Volts)\tI(Amps)\tT(Seconds)\nEnd Comments\n"
+    "corrview": "CORRVIEW ASCII\n  Data Points:  370\n  E(Volts)\tI(Amps)\tT(Seconds)\nEnd Comments\n"
     + CELL.rows("{v:E}\t{i:E}\t{t:E}"),
     "battery data format": "test_time_second,voltage_volt,current_ampere,unix_time_second,step_count\n"
     + CELL.rows("{t},{v},{i},{unix:.1f},{step}"),
@@ -187,7 +188,8 @@ SPECTRA = {
     + "freq/Hz\tRe(Z)/Ohm\t-Im(Z)/Ohm\t|Z|/Ohm\tPhase(Z)/deg\ttime/s\t<Ewe>/V\tI Range\tRe(Y)/Ohm-1\tIm(Y)/Ohm-1\t\n"
     + commas(spectrum_rows("{f:.7E}\t{re:.7E}\t{minus_im:.7E}\t{mod:E}\t{phase:E}\t{n}\t1.0E+000\t11\t1\t2")),
     "gamry": GAMRY.format("EISGALV")
-    + "ZCURVE\tTABLE\n\tPt\tTime\tFreq\tZreal\tZimag\tZsig\tZmod\tZphz\tIdc\tVdc\n\t#\ts\tHz\tohm\tohm\tV\tohm\t°\tA\tV\n"
+    + "ZCURVE\tTABLE\n\tPt\tTime\tFreq\tZreal\tZimag\tZsig\tZmod\tZphz\tIdc\tVdc\n"
+    + "\t#\ts\tHz\tohm\tohm\tV\tohm\t°\tA\tV\n"
     + spectrum_rows("\t{n}\t{n}\t{f}\t{re}\t{im}\t1\t{mod}\t{phase}\t0\t2.7"),
     "autolab nova": "Index;Frequency (Hz);Z' (Ω);-Z'' (Ω);Z (Ω);-Phase (°);Time (s)\n"
     + spectrum_rows("{n};{f};{re};{minus_im};{mod};{minus_phase};{n}"),

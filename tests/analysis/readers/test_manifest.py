@@ -32,7 +32,15 @@ def test_files_get_their_cell_age_and_stress(folder, form):
     assert late.source == str(folder / "old" / "b.csv")
 
 
-def test_assumed_units_are_noted(folder):
+def test_ids_that_look_alike_are_one_cell(folder):
+    rows = ["Zelle Ä".encode(), "Zelle\u00a0A\u0308".encode(), "Zelle Ä".encode("cp1252")]
+    content = b"file,cell,hours\n" + b"".join(b"old/a.csv,%s,%d\n" % (cell, n) for n, cell in enumerate(rows))
+    assert [entry.known["cell"] for entry in entries(saved(folder, content))] == ["Zelle Ä"] * 3
+
+
+def test_what_was_assumed_is_noted(folder):
+    assert noted(read(saved(folder, MANIFEST.replace("007", "Ä"), encoding="cp1252"))[0], "read as cp1252")
+    assert noted(read(saved(folder, "file,hours\nold/a.csv,0\n"))[0], "no cell column")
     assert noted(read(saved(folder, MANIFEST))[0], "column 'temperature' is taken to be in °C")
 
 

@@ -113,6 +113,36 @@ def test_steps_are_found_to_the_sample_in_a_noisy_voltage(tmp_path, noise):
     np.testing.assert_array_equal(trace.current, cell.current)
 
 
+def read_voltage(folder, cell, voltage, current):
+    return read_one(folder, "t (s),U (V)\n" + replace(cell, voltage=voltage).rows("{t},{v:.5f}"), current=current)
+
+
+def test_a_record_that_begins_under_load_has_no_step_to_take_an_esr_from(tmp_path):
+    cell = samples(((15, -3.0),), voltage=2.7)
+    bent = cell.voltage + 0.03 * np.exp(-cell.time / 0.5)
+    assert read_voltage(tmp_path, cell, bent, 3.0).current[0] == -3
+    bent[0] += 0.075
+    assert read_voltage(tmp_path, cell, bent, 3.0).current[:2].tolist() == [0, -3]
+
+
+def test_a_step_below_the_noise_is_placed_by_fitting(tmp_path):
+    cell = samples(((10, 0.0), (40, -0.2)), spacing=0.01, voltage=2.7)
+    noisy = cell.voltage + np.random.default_rng(3).normal(0, 2e-3, len(cell.time))
+    assert abs(np.argmax(read_voltage(tmp_path, cell, noisy, 0.2).current != 0) - 1000) <= 5
+
+
+def test_a_ramp_with_no_visible_step_says_that_its_esr_is_rough(tmp_path):
+    cell = samples(CYCLE, esr=0.0)
+    assert noted(read_voltage(tmp_path, cell, cell.voltage, 3.0), "ESR is only rough")
+    assert not noted(read_voltage(tmp_path, CELL, CELL.voltage, 3.0), "rough")
+
+
+def test_the_stairs_of_a_coarse_converter_are_a_ramp(tmp_path):
+    cell = samples(((2, 0.0), (40, -0.2)), esr=0.5, spacing=0.01, voltage=2.7)
+    trace = read_voltage(tmp_path, cell, np.round(cell.voltage, 2), 0.2)
+    np.testing.assert_array_equal(trace.current, cell.current)
+
+
 @pytest.mark.parametrize(("template", "options"), [(ROW, {}), ("{t},{v},", {"current": 3.0})])
 def test_a_file_of_many_cycles_gives_a_value_for_each(tmp_path, template, options):
     farads = np.linspace(25, 24, 12)
