@@ -9,11 +9,13 @@ command is timed as a whole process; the bare read without any start-up. Exits w
 import argparse
 import itertools
 import json
+import multiprocessing
 import os
 import subprocess
 import sys
 import tempfile
 import time
+from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
 import h5py
@@ -70,6 +72,13 @@ def bare_read(archive: Path) -> tuple[float, int]:
     return time.perf_counter() - start, samples
 
 
+def two_core_gain(archive: Path) -> float:
+    """What this machine gives two processes that share nothing: the most that --jobs 2 could gain."""
+    with ProcessPoolExecutor(2, multiprocessing.get_context("spawn")) as pool:
+        together = max(seconds for seconds, _ in pool.map(bare_read, [archive] * 2))
+    return 2 * bare_read(archive)[0] / together
+
+
 def analysis(archive: Path, jobs: int) -> tuple[float, float | None, bytes]:
     """Seconds, the peak memory of the largest process in MB where the system tells it, and the results."""
     start, peak = time.perf_counter(), None
@@ -95,6 +104,7 @@ def main() -> int:
         archive = build_archive(Path(folder), options.campaign, options.samples)
         sizes = [run.stat().st_size for run in archive.glob("*/*.h5")]
         rounds = [(bare_read(archive), analysis(archive, 1), analysis(archive, 2)) for _ in range(options.repeats)]
+        ceiling = two_core_gain(archive)
     (bare, samples), (one, _, results), (two, _, results_of_two) = map(min, zip(*rounds, strict=True))
     peak = max(timing[1] or 0 for timings in rounds for timing in timings[1:])
     measurements = json.loads(results)["measurements"]
@@ -102,6 +112,7 @@ def main() -> int:
     print(f"{samples:,} samples in {len(sizes):,} files, {sum(sizes) / 1e6:,.0f} MB")
     print(f"{len(measurements):,} values by {len(methods)} methods: {', '.join(sorted(methods))}")
     print(f"bare h5py read {bare:.2f} s, --jobs 1 {one:.2f} s, --jobs 2 {two:.2f} s")
+    print(f"two bare reads at once gain {ceiling:.2f} times over one after the other")
     targets = {
         f"--jobs 1 takes {one / bare:.2f} times the bare read (target: under 5)": one < 5 * bare,
         f"--jobs 2 is {one / two:.2f} times as fast as --jobs 1 (target: 1.6)": one >= 1.6 * two,
