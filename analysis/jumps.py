@@ -38,7 +38,8 @@ def find_jumps(time: Array, current: Array) -> Jumps:
     threshold = np.maximum(threshold, 1e-9 * float(np.abs(thinned(current, 4096)).max()))
     at = _beyond(change, threshold)
     reach = change[at]
-    if len(change) > 64 and median(thinned(time[1:], 255) - thinned(time[:-1], 255)) < 5e-4:
+    toggles_fast = len(at) > len(change) / 12
+    if len(change) > 64 and not toggles_fast and median(thinned(time[1:], 255) - thinned(time[:-1], 255)) < 5e-4:
         # At such rates a source's rise is spread over many samples, each of which may hide in the noise.
         wide = current[9:] - current[:-9]
         sizes = np.sort(np.abs(thinned(wide, 4093)))

@@ -51,7 +51,11 @@ def test_a_slowly_sampled_discharge_at_constant_power_is_one_step():
 def test_waveforms_are_told_apart():
     assert kinds(noisy(synthetic.excitation())) == ["excite"]
     assert kinds(noisy(synthetic.staircase())) == ["rest", "staircase"]
-    assert kinds(noisy(synthetic.ripple(), volts=1e-5, amps=1e-3, kind="quantised")) == ["ripple"]
+
+
+@pytest.mark.parametrize("frequency", [10, 100, 250, 400, 500, 730, 850, 1000])
+def test_a_ripple_is_found_at_any_frequency(frequency):
+    assert kinds(noisy(synthetic.ripple(frequency=frequency), volts=1e-5, amps=1e-3, kind="quantised")) == ["ripple"]
 
 
 def test_a_step_table_is_taken_as_it_is():
