@@ -81,7 +81,9 @@ def conditions_of(measurement: Measurement) -> dict[str, Any]:
         names.remove("voltage")
     known = {"temperature": measurement.context.temperature}
     known |= {name: value for name, value in measurement.details.items() if value is not None}
-    conditions = {name: known[name] for name in ("protocol", *_CONDITIONS) if name in names and _usable(known, name)}
+    conditions: dict[str, Any] = {
+        name: known[name] for name in ("protocol", *_CONDITIONS) if name in names and _usable(known, name)
+    }
     if measurement.method == "eis" and measurement.quantity == "esr":
         # The crossing moves with age, and may leave the sweep: the value is then another quantity.
         conditions.pop("frequency", None)

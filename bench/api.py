@@ -32,9 +32,10 @@ def open(*paths: AnyPath, options: ReadOptions | None = None) -> "Archive":
     """Campaign folders, runs, other tools' files, manifests or history tables. No samples are read yet."""
     if not paths:
         raise InputError("give at least one path")
-    if absent := [path for path in paths if not Path(path).exists()]:
-        raise InputError(*(Problem("there is no such file or folder", os.fspath(path)) for path in absent))
-    return Archive(tuple(map(Path, paths)), options or ReadOptions())
+    places = tuple(Path(path).expanduser() for path in paths)
+    if absent := [place for place in places if not place.exists()]:
+        raise InputError(*(Problem("there is no such file or folder", str(place)) for place in absent))
+    return Archive(places, options or ReadOptions())
 
 
 @dataclass(frozen=True)

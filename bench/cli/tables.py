@@ -54,6 +54,8 @@ def print_history(results: Results) -> None:
     if results.simulated:
         say("Simulated data.")
     results = _from_their_folder(results)
+    if not any(history.points for history in (*results.histories, *results.files)):
+        say("There is no checkpoint among these runs.")
     notes: dict[str, int] = {}
     for histories, first in ((results.histories, "Cell"), (results.files, "File")):
         if rows := [(history, point) for history in histories for point in history.points]:
@@ -63,6 +65,12 @@ def print_history(results: Results) -> None:
         say(f"[{number}] {note}")
     shown = [*results.histories, *results.files]
     print_by_name(_method_lines(shown), len(shown))
+    for history in results.histories if len(results.histories) <= _MOST_NAMES else ():
+        if at_stress := history.aging_leakage:
+            ends = dict.fromkeys(
+                f"{words.value(m)} at {hours(m.stress_hours)} h" for m in (at_stress[0], at_stress[-1])
+            )
+            say(f"{history.name}: leakage at stress {', '.join(ends)}")
     caveats = [(history.name, caveat) for history in results.histories if (caveat := history.leakage_caveat)]
     print_by_name(caveats, len(results.histories))
     if any(point.leakage_72h for history in shown for point in history.points):
