@@ -12,6 +12,8 @@ from analysis.segments import Segment
 from analysis.step_kinds import DRIVEN
 
 _LONGEST_DELAY = 1.0
+_USUAL_DELAY = 0.01
+"""From the command to the current."""
 
 
 @dataclass(frozen=True)
@@ -70,7 +72,7 @@ def find_edge(record: Record, segment: Segment) -> Edge:
         moved = integral(time[earliest + before : earliest + after + 1], progress[before : after + 1])
         at, doubt = late - moved, spacing / 2
     elif record.trace.steps and early <= segment.step.start <= late:
-        at, doubt = segment.step.start, 0.0
+        at, doubt = segment.step.start, min(late - segment.step.start, _USUAL_DELAY)
     elif earliest + before == 0:
         # A record that was cut at its step starts with the last sample before it.
         at, doubt = early, spacing / 2

@@ -89,6 +89,12 @@ def test_slow_sampling_states_how_far_the_timing_may_move_the_esr():
         assert abs(found.value - LINEAR.rs) <= found.details["timing_error"] < 0.35 * LINEAR.rs
 
 
+def test_a_step_table_times_the_step_but_for_the_sources_delay():
+    trace = synthetic.with_table(rows(discharge(LINEAR), slice(20, None, 25)), ("rest", 16), ("discharge", 70))
+    found = one(trace, "line-1-3s")
+    assert (found.value, found.details["timing_error"]) == pytest.approx((LINEAR.rs, 0.01 / 350), rel=1e-3)
+
+
 def test_a_logger_that_speeds_up_at_the_step_times_it():
     trace = discharge(LINEAR, before=60.0)
     found = one(rows(trace, (trace.time > 60) | (np.arange(len(trace.time)) % 1000 == 0)), "line-1-3s")
