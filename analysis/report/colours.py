@@ -6,6 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from analysis.report.words import natural
+
 BLUE, RED, GREEN, ORANGE, PINK, SKY, INK = DISTINCT = (
     "#0072b2",
     "#d55e00",
@@ -34,7 +36,7 @@ class Look:
 
 def looks(names: Sequence[str], stresses: Sequence[str]) -> list[Look]:
     """A colour a cell while they last; then a colour a stress, and a symbol a cell."""
-    groups = list(dict.fromkeys(stresses))
+    groups = sorted(set(stresses), key=natural)
     if len(names) <= len(DISTINCT) or not 1 < len(groups) <= len(DISTINCT) or not all(groups):
         return [
             Look(DISTINCT[place % len(DISTINCT)], _SYMBOLS[place % len(_SYMBOLS)], name)

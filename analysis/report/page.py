@@ -54,7 +54,7 @@ def render(results: Results, campaigns: Sequence[provenance.Campaign] = ()) -> s
     if len(own) == 1:
         # There is no telling all cells from the one, so their figures share a row.
         own[0][1]["leakage"] = Content([*together.pop("leakage").cards, *own[0][1]["leakage"].cards])
-    titles = SECTIONS | ({} if any(subject.forecast for subject in subjects) else {"stress": "Samples"})
+    titles = SECTIONS if aged else SECTIONS | {"histories": "Values", "stress": "Samples"}
     scripts = [plotly_js().read_bytes().decode()]
     scripts += [(STATIC / name).read_text("utf-8") for name in ("figures.js", "report.js")]
     warnings = [warning for campaign in campaigns for warning in campaign.warnings]

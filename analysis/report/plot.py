@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from analysis.report.colours import GREY, INK, tint
 
@@ -32,6 +32,10 @@ def label(name: str) -> str:
 def packed(values: ArrayLike) -> Json:
     """Plotly's typed array: a quarter of the size of decimals, and it can hold the NaN that breaks a line."""
     return {"dtype": "f4", "bdata": base64.b64encode(np.asarray(values, "<f4").tobytes()).decode()}
+
+
+def unpacked(array: Json) -> NDArray[np.float32]:
+    return np.frombuffer(base64.b64decode(array["bdata"]), "<f4")
 
 
 def time_unit(span: float) -> tuple[float, str]:
@@ -75,6 +79,15 @@ def limit(low: float, high: float, text: str) -> list[Json]:
         "fillcolor": tint(GREY, 0.16),
     }
     return [*shapes, strip] if high > low else shapes
+
+
+def making_room(shapes: Sequence[Json], values: ArrayLike) -> Json:
+    """For a y axis: keeps a limit and its label off the edge of the plot."""
+    if not shapes:
+        return {}
+    level = shapes[0]["y0"]
+    margin = 0.1 * float(np.ptp(np.append(values, level)))
+    return {"autorangeoptions": {"include": [min(shape["y0"] for shape in shapes) - margin / 2, level + margin]}}
 
 
 def shade(start: float, end: float, colour: str) -> Json:

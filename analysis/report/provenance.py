@@ -44,12 +44,12 @@ def analysis_facts(results: Results) -> dict[str, str]:
 def record_table(results: Results) -> Table:
     rows = []
     for record in results.records[:_MOST_RECORDS]:
-        context, time = record.context, record.overview.time if record.overview else ()
+        context, time = record.context, record.overview.time.tolist() if record.overview else []
         rows.append(
             {
                 "Source": context.source,
                 "Started": words.stamp(context.start_utc),
-                "Length": format_duration(float(time[-1] - time[0])) if len(time) else "",
+                "Length": format_duration(time[-1] - time[0]) if time else "",
                 "Samples": f"{record.samples:,}" if record.samples else "",
                 "Notes": "; ".join((*["interrupted"] * context.interrupted, *context.notes)),
             }

@@ -1,6 +1,7 @@
 """What a cell really went through, as its runs recorded it."""
 
 from collections.abc import Iterator, Sequence
+from itertools import pairwise
 
 import numpy as np
 
@@ -50,6 +51,11 @@ def applied_cards(subject: Subject) -> list[Json]:
             times, values = zip(*parts, strict=True)
             signals[name] = np.concatenate(times), np.concatenate(values)
     time, gaps = signals["voltage"][0], [(gap.start, gap.end) for gap in _gaps(subject)]
+    breaks = [
+        (start + float(view.time[-1]) + next_start + float(next_view.time[0])) / 2
+        for (start, record, view), (next_start, following, next_view) in pairwise(placed)
+        if not record.context.kind == following.context.kind == "aging"
+    ]
     seconds, unit = plot.time_unit(float(time[-1] - time[0]))
     is_chain = len(placed) > 1 and not all(record.context.campaign for _, record, _ in placed)
     x = plot.axis(f"Time{', records in order' * is_chain} ({unit})")
@@ -57,7 +63,7 @@ def applied_cards(subject: Subject) -> list[Json]:
         f"Drawn from {len(time):,} of {sum(r.samples for r in subject.records):,} samples, the extremes among them."
     )
     caption += " Nothing was recorded in the shaded gaps." * bool(gaps)
-    return [card("As recorded", caption, {"": signals_figure(signals, x, 0.0, seconds, gaps)}, wide=True)]
+    return [card("As recorded", caption, {"": signals_figure(signals, x, 0.0, seconds, gaps, breaks)}, wide=True)]
 
 
 def stress_table(subjects: Sequence[Subject]) -> Table:

@@ -82,10 +82,12 @@ def subjects_of(results: Results) -> list[Subject]:
     by_cell: dict[str | None, list[Record]] = defaultdict(list)
     for record in results.records:
         by_cell[record.context.cell if is_aged(record.context) else None].append(record)
-    histories = [*results.histories, *results.files]
-    names = [history.name for history in results.histories] + _file_names([file.name for file in results.files])
-    records = [by_cell[history.name] for history in results.histories] + [[record] for record in by_cell[None]]
-    forecasts = [*results.cell_forecasts, *(None for _ in results.files)]
+    lives = {life.cell: life for life in results.cell_forecasts}
+    cells = sorted(results.histories, key=lambda history: words.natural(history.name))
+    histories = [*cells, *results.files]
+    names = [cell.name for cell in cells] + _file_names([file.name for file in results.files])
+    records = [by_cell[cell.name] for cell in cells] + [[record] for record in by_cell[None]]
+    forecasts = [*(lives[cell.name] for cell in cells), *(None for _ in results.files)]
     styles = looks(names, [words.stress(history.context) for history in histories])
     each = zip(names, histories, records, styles, forecasts, strict=True)
     return [Subject(number, *parts) for number, parts in enumerate(each)]

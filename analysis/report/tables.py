@@ -21,12 +21,14 @@ def summary_table(subjects: Sequence[Subject]) -> Table:
     noun = "Cell" if all(subject.forecast for subject in subjects) else "Record"
     rows = []
     for subject in subjects[:_MOST_SUBJECTS]:
-        point = latest(subject) or Point({}, {})
+        point = latest(subject) or next(reversed(subject.history.points), Point({}, {}))
         name = Entry(subject.name, subject=subject.number if subject.is_detailed else None)
         row: Row = {noun: name, "Stress": words.stress(subject.history.context)}
-        row |= {"Tested": words.hours(point.stress_hours) * subject.has_aged, "Cycle": str(point.cycle or "")}
+        values = _values(subject, point, with_error=not subject.has_aged)
         life = _end_of_life(subject.forecast) if subject.forecast and subject.has_aged else ""
-        rows.append(row | _values(subject, point, with_error=not subject.has_aged) | {"End of life": life})
+        row |= {"Worn": values["Worn"], "End of life": life}
+        row |= {"Tested": words.hours(point.stress_hours) * subject.has_aged, "Cycle": str(point.cycle or "")}
+        rows.append(row | values)
     return Table.of("", rows, _cut(len(rows), len(subjects), "history.csv"))
 
 
@@ -96,6 +98,10 @@ def _values(subject: Subject, point: Point, with_error: bool) -> Row:
         row[title] = Entry(
             shown_value(point, quantity, with_error), key, aside=moved(point, quantity) * subject.has_aged
         )
+    late = point.leakage_72h
+    row["Leakage at 72 h"] = (
+        Entry(words.value(late, with_error), subject.key(late), aside="extrapolated") if late else ""
+    )
     worn = point.health.degradation if point.health and subject.has_aged else None
     return row | {"Worn": Entry(words.percent(worn), share=worn)}
 

@@ -2,14 +2,15 @@
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from statistics import median
 
 from analysis.absence import NOT_MEASURED
 from analysis.history import MARKS, Point
 from analysis.life.cell import NAMES, CellForecast
 from analysis.life.forecast import Life
 from analysis.life.health import CRITERIA
-from analysis.measurement import Quantity
+from analysis.measurement import Measurement, Quantity
 from analysis.methods.flags import ADVICE
 from analysis.report import words
 from analysis.report.subjects import Subject
@@ -40,7 +41,7 @@ def verdict_of(subjects: Sequence[Subject], end_of_life: EndOfLife, life: Life |
     if not measured:
         return Verdict("No value could be measured.", "The reasons are below.")
     if len(subjects) == 1:
-        tiles = list(_value_tiles(subjects[0]))
+        tiles = [*_value_tiles(subjects[0]), *_late_leakage(subjects)]
         if not aged:
             return Verdict(_measured_once(subjects[0]), tiles=tiles)
         return Verdict(_fate(subjects[0], aged[0]), _definition(end_of_life), [*tiles, _life_tile(aged[0])])
@@ -48,8 +49,8 @@ def verdict_of(subjects: Sequence[Subject], end_of_life: EndOfLife, life: Life |
         noun = "cell" if all(subject.forecast for subject in subjects) else "record"
         of_all = f"{len(measured):,} of " * (len(measured) < len(subjects))
         return Verdict(
-            f"{of_all}{words.count(len(subjects), noun)} measured, with no history of aging.",
-            tiles=list(_spreads(measured)),
+            f"{of_all}{words.count(len(subjects), noun)} measured.",
+            tiles=[*_spreads(measured), *_late_leakage(measured)],
         )
     worn, tested = sum(one.observed for one in aged), words.hours(max(one.tested_hours for one in aged))
     cells = words.count(len(aged), "cell")
@@ -93,9 +94,7 @@ def _definition(limits: EndOfLife) -> str:
 
 
 def _measured_once(subject: Subject) -> str:
-    cycles = len(subject.history.points)
-    if subject.forecast:
-        return f"{subject.name} has been measured, and has no history of aging."
+    cycles = sum(point.cycle is not None for point in subject.history.points)
     return (
         f"{subject.name}: {words.count(cycles, 'cycle')} measured." if cycles > 1 else f"{subject.name}, as measured."
     )
@@ -115,8 +114,11 @@ def _value_tiles(subject: Subject) -> Iterator[Tile]:
         if point := latest(subject, quantity):
             method = subject.history.methods.get(quantity)
             held = point.values[quantity].details.get("hold_time") if quantity in point.values else None
+            rated = getattr(subject.history.context, f"rated_{quantity}") if quantity != "leakage" else None
+            factor, unit = words.prefixed(words.SYMBOLS[quantity], rated or 1.0)
             notes = (
                 moved(point, quantity) if subject.has_aged else method and f"by {method}",
+                rated and not subject.has_aged and f"rated {rated * factor:.4g} {unit}",
                 quantity == "leakage" and held and f"held for {format_duration(held)}",
                 f"after {words.hours(point.stress_hours)}"
                 if subject.has_aged
@@ -128,7 +130,7 @@ def _value_tiles(subject: Subject) -> Iterator[Tile]:
 def _life_tile(life: CellForecast) -> Tile:
     if not life.criterion:
         return Tile("End of life", f"> {words.hours(life.tested_hours)}", "no forecast yet")
-    how = "between checkpoints at" if life.observed else "95 % bounds:"
+    how = "between checkpoints at" if life.observed else "95 %:"
     span = words.bounds(life.low_hours, life.high_hours)
     return Tile(
         "End of life",
@@ -140,10 +142,21 @@ def _life_tile(life: CellForecast) -> Tile:
 def _spreads(subjects: Sequence[Subject]) -> Iterator[Tile]:
     for quantity, title in words.TITLES.items():
         points = (latest(subject, quantity) for subject in subjects)
-        values = sorted((p.values[quantity] for p in points if p and quantity in p.values), key=lambda m: m.value or 0)
-        if values:
-            low, middle, high = (words.value(values[place], False) for place in (0, (len(values) - 1) // 2, -1))
-            yield Tile(f"{title}, median", middle, f"from {low} to {high}") if len(values) > 1 else Tile(title, middle)
+        yield from _spread(title, [p.values[quantity] for p in points if p and quantity in p.values])
+
+
+def _late_leakage(subjects: Sequence[Subject]) -> Iterator[Tile]:
+    points = (latest(subject, "leakage") for subject in subjects)
+    return _spread("Leakage extrapolated to 72 h", [p.leakage_72h for p in points if p and p.leakage_72h])
+
+
+def _spread(title: str, values: list[Measurement]) -> Iterator[Tile]:
+    """Values of different methods have no median."""
+    if len({m.method for m in values}) == 1:
+        values = sorted(values, key=lambda m: m.value or 0)
+        middle = replace(values[0], value=median(m.value or 0 for m in values))
+        low, figure, high = (words.value(m, with_error=False) for m in (values[0], middle, values[-1]))
+        yield Tile(title, figure, f"median; from {low} to {high}" * (len(values) > 1))
 
 
 def _population_tiles(aged: Sequence[CellForecast], life: Life | None) -> Iterator[Tile]:
@@ -157,10 +170,10 @@ def _population_tiles(aged: Sequence[CellForecast], life: Life | None) -> Iterat
     if life:
         where = f" at {levels}" if (levels := words.levels(life.temperature, life.voltage)) else ""
         span = words.bounds(life.low_hours, life.high_hours)
-        yield Tile(f"Median life{where}", words.hours(life.median_hours), f"95 % bounds: {span}")
+        yield Tile(f"Median life{where}", words.hours(life.median_hours), f"95 %: {span}")
         if life.activation_energy_ev and (limits := life.activation_energy_bounds):
             span = f"{limits[0]:.2f} to {limits[1]:.2f} eV"
-            yield Tile("Activation energy", f"{life.activation_energy_ev:.2f} eV", f"95 % bounds: {span}")
+            yield Tile("Activation energy", f"{life.activation_energy_ev:.2f} eV", f"95 %: {span}")
 
 
 def cautions(subjects: Sequence[Subject], results: Results) -> list[str]:

@@ -1,6 +1,7 @@
 """Numbers and conditions as a reader sees them."""
 
 import math
+import re
 from collections.abc import Iterable
 from datetime import UTC, datetime
 
@@ -18,14 +19,14 @@ _MOST_NAMES = 6
 
 def prefixed(symbol: str, size: float) -> tuple[float, str]:
     """The factor and unit that suit values of this size: (1000, mΩ) for 0.004 Ω."""
-    if not 0 < abs(size) < (0.1 if symbol in "FV" else 1):
+    if not 0 < abs(size) < (0.1 if symbol == "V" else 1):
         return 1.0, symbol
     step = min(-math.floor(math.log10(abs(size)) / 3), len(_PREFIXES) - 1)
     return 1000.0**step, _PREFIXES[step] + symbol
 
 
 def value(measurement: Measurement, with_error: bool = True) -> str:
-    """Four digits. An error beyond the last of them is rounded up to it."""
+    """Four digits, or fewer if the error then has more than two. One beyond the last digit is rounded up to it."""
     symbol = SYMBOLS[measurement.quantity]
     if measurement.value is None:
         bound = measurement.details.get("upper_bound")
@@ -35,7 +36,9 @@ def value(measurement: Measurement, with_error: bool = True) -> str:
     decimals = max(3 - math.floor(math.log10(abs(number))), 0) if number else 0
     if not (with_error and measurement.uncertainty):
         return f"{number:.{decimals}f} {unit}"
-    error = max(float(f"{measurement.uncertainty * factor:.1g}"), 10**-decimals)
+    error = measurement.uncertainty * factor
+    decimals = min(decimals, max(1 - math.floor(math.log10(error)), 0))
+    error = max(error, 10**-decimals)
     return f"{number:.{decimals}f} ± {error:.{decimals}f} {unit}"
 
 
@@ -93,6 +96,11 @@ def listing(names: Iterable[str]) -> str:
     distinct = list(dict.fromkeys(names))
     more = len(distinct) - _MOST_NAMES
     return ", ".join(distinct[:_MOST_NAMES]) + (f" and {more} more" if more > 0 else "")
+
+
+def natural(name: str) -> list[str | float]:
+    """A key by which A2 comes before A10."""
+    return [float(part) if place % 2 else part for place, part in enumerate(re.split(r"([0-9]+\.?[0-9]*)", name))]
 
 
 def sentence(text: str) -> str:

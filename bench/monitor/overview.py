@@ -106,7 +106,8 @@ def _tiles(status: Mapping[str, Any], is_live: bool) -> list[Json]:
     for chamber in status["chambers"]:
         setpoint = "not controlled" if chamber["setpoint"] is None else f"set to {chamber['setpoint']:g} °C"
         figure = _reading(chamber["temperature"], "{:.1f} °C")
-        tiles.append({"title": f"Chamber {chamber['name']}", "figure": figure, "note": setpoint, "reading": True})
+        title = "Chamber " * ("chamber" not in chamber["name"].lower()) + chamber["name"]
+        tiles.append({"title": title, "figure": figure, "note": setpoint, "reading": True})
     return tiles
 
 
@@ -125,7 +126,7 @@ def _cell(cell: Mapping[str, Any], outlook: Outlook | None) -> Json:
         "stress": f"{cell['stress_hours']:,.1f} h" + f", {words.count(cell['cycles'], 'cycle')}" * bool(cell["cycles"]),
         "worn": worn,
         "health": "not yet assessed" if worn is None else f"{words.percent(max(worn, 0))} worn",
-        "outlook": outlook.describe() if outlook else "",
+        "outlook": outlook.describe() if outlook and outlook.end_of_life_hours is not None else "",
     }
 
 

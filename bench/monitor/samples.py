@@ -3,6 +3,7 @@
 import threading
 from collections.abc import Callable
 from dataclasses import dataclass
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -34,6 +35,11 @@ class Snapshot:
         self.pages = [page for run in runs for page in run.pages]
         self.start, self.end = (self.pages[0].start, self.pages[-1].end) if self.pages else (0.0, 0.0)
         self.gaps = [(run.offset + gap["start"], run.offset + gap["end"]) for run in runs for gap in run.tables.gaps]
+        self.breaks = [
+            following.offset
+            for run, following in pairwise(runs)
+            if not run.tables.header["context"]["kind"] == following.tables.header["context"]["kind"] == "aging"
+        ]
         self.excitations = [
             (run.offset + step["start"], run.offset + step["end"] if "end" in step else self.end)
             for run in runs

@@ -24,13 +24,15 @@ def trace(samples: Snapshot, start: float | None, end: float | None, last: float
     window = samples.window(start, end)
     origin, seconds, x = _time_axis(start, end)
     gaps = [(max(first, start), min(final, end)) for first, final in samples.gaps if final > start and first < end]
-    caption = f"The least and greatest of about {window.samples:,} samples. Zoom in for more."
+    breaks = [moment for moment in samples.breaks if start < moment < end]
+    about = float(f"{window.samples:.2g}")
+    caption = f"The extremes of about {about:,.0f} samples. Drag across the plot, or press +, for more."
     if window.is_complete:
         caption = f"Every sample: {window.samples:,}." if window.samples else "No samples in this stretch."
     caption += " Nothing was recorded in the shaded gaps." * bool(gaps)
     caption += f" Unreadable: {words.listing(samples.unreadable)}; see capbench verify." * bool(samples.unreadable)
     return {
-        "figure": signals_figure(window.signals, x, origin, seconds, gaps),
+        "figure": signals_figure(window.signals, x, origin, seconds, gaps, breaks),
         "caption": caption,
         "origin": origin,
         "seconds": seconds,
@@ -57,7 +59,10 @@ def excitation(samples: Snapshot, settings: Settings) -> Json | None:
     times, esr, capacitance = np.array(found).T
     origin, seconds, x = _time_axis(start, end)
     factor, unit = words.prefixed("Ω", esr[-1])
-    latest = f"ESR {esr[-1] * factor:.3g} {unit}" + f", C {capacitance[-1]:.4g} F" * bool(np.isfinite(capacitance[-1]))
+    latest = (
+        f"ESR {esr[-1] * factor:.3g} {unit}"
+        + f", C\N{NO-BREAK SPACE}{capacitance[-1]:.4g}\N{NO-BREAK SPACE}F" * bool(np.isfinite(capacitance[-1]))
+    )
     figure = signals_figure({"esr": (times, esr), "capacitance": (times, capacitance)}, x, origin, seconds)
     return {"figure": figure, "latest": latest}
 

@@ -9,7 +9,7 @@ import numpy as np
 from analysis.measurement import Curve, Measurement, Quantity
 from analysis.report import colours, plot, words
 from analysis.report.figures.histories import STRESS_TIME, scaled, unit_for, value_trace
-from analysis.report.figures.overlay import Drawn, in_legend, traces_of, views_of
+from analysis.report.figures.overlay import Drawn, current_names, in_legend, traces_of, views_of
 from analysis.report.parts import card
 from analysis.report.plot import Json
 from analysis.report.subjects import Subject
@@ -29,10 +29,12 @@ def discharge_cards(subject: Subject) -> list[Json]:
     ]
     if not (whole := views_of(curves, _discharges)):
         return []
-    currents = words.listing(words.amperes(curve.current or 0.0, 2) for curve in curves)
+    currents = set(current_names(curves))
+    at = f"At {currents.pop() if len(currents) == 1 else 'equal currents'}"
+    starts = views_of(curves, _first_seconds)
     return [
-        card("Discharge", f"At {currents}. A steeper line is less capacitance.", whole),
-        card("Start of the discharge", "A deeper first step is more resistance.", views_of(curves, _first_seconds)),
+        card("Discharge", f"{at}, a steeper line is less capacitance.", whole),
+        card("Start of the discharge", f"{at}, a deeper first step is more resistance.", starts),
     ]
 
 
@@ -165,7 +167,9 @@ def aging_leakage_cards(subjects: Sequence[Subject]) -> list[Json]:
     for cell in cells:
         own = cell.history.aging_leakage
         trace = value_trace(cell, [m.stress_hours for m in own], own, factor)
-        traces.append(trace | {"marker": trace["marker"] | {"size": 4}, "line": trace["line"] | {"width": 1}})
+        trace["marker"]["size"], trace["line"]["width"] = 4, 1
+        trace.get("error_y", {})["width"] = 0
+        traces.append(trace)
     is_spread = 0 < 5 * min(values) < max(values)
     y = plot.log_axis(title, np.array(values) * factor) if is_spread else plot.axis(title)
     caption = "The current that holds the aging voltage, at the aging temperature."

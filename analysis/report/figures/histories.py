@@ -49,7 +49,8 @@ def value_trace(
 def history_cards(subjects: Sequence[Subject], end_of_life: EndOfLife) -> list[Json]:
     """Those of the whole report: against stress time where cells have aged, else side by side."""
     cells = [subject for subject in subjects if subject.forecast]
-    if not any(cell.has_aged for cell in cells):
+    is_starting = len(cells) == 1 and words.stress(cells[0].history.context)
+    if not (is_starting or any(cell.has_aged for cell in cells)):
         cells = []
     others = subjects[len(cells) :]
     cards = [_history_card(cells, quantity, end_of_life) for quantity in words.TITLES]
@@ -82,7 +83,9 @@ def _caption(subjects: Sequence[Subject], quantity: Quantity) -> str:
     shared = describe({name: level for name, level in usual.conditions.items() if name not in differing})
     methods = words.listing(m.method for m in values if m.method != "table")
     by = f"By {methods} {shared}".strip() + "." if methods else "As given in the table."
-    return by + f" They differ in {words.listing(sorted(differing)).replace('_', ' ')}." * bool(differing)
+    differ = f"They differ in {words.listing(sorted(differing)).replace('_', ' ')}." * bool(differing)
+    caveat = next((s.history.leakage_caveat for s in subjects if s.history.leakage_caveat), None)
+    return " ".join(filter(None, (by, differ, quantity == "leakage" and caveat)))
 
 
 def _history_card(cells: Sequence[Subject], quantity: Quantity, end_of_life: EndOfLife) -> Json | None:
@@ -108,7 +111,7 @@ def _history_card(cells: Sequence[Subject], quantity: Quantity, end_of_life: End
         lines["Relative"] = plot.limit(100 * end, 100 * end, text)
     against = "datasheet" if end_of_life.baseline == "datasheet" and quantity != "leakage" else "first"
     views = {
-        view: plot.figure(traces, plot.axis(STRESS_TIME), plot.axis(y_title), shapes=lines[view])
+        view: _against_stress(traces, y_title, lines[view])
         for view, traces, y_title in (
             ("Absolute", absolute, title),
             ("Relative", relative, f"{words.TITLES[quantity]} (% of {against})"),
@@ -119,6 +122,12 @@ def _history_card(cells: Sequence[Subject], quantity: Quantity, end_of_life: End
     first = "Relative" if len(limits) > 1 and quantity != "leakage" else ""
     caption = _caption(cells, quantity) + " Open triangles are upper bounds." * bool(bounded)
     return card(words.TITLES[quantity], caption.strip(), views, first=first)
+
+
+def _against_stress(traces: list[Json], title: str, limit: list[Json]) -> Json:
+    hours, values = (np.concatenate([plot.unpacked(trace[part]) for trace in traces]) for part in "xy")
+    x = plot.axis(STRESS_TIME, **({} if np.ptp(hours) else {"tickvals": [float(hours[0])]}))
+    return plot.figure(traces, x, plot.axis(title, **plot.making_room(limit, values)), shapes=limit)
 
 
 def _baseline(point: Point, first: Point, quantity: Quantity) -> float | None:
@@ -147,7 +156,7 @@ def _side_by_side(subjects: Sequence[Subject], quantity: Quantity) -> Json | Non
     factor, title = unit_for(quantity, [m.value for m in values])
     (x, error), rows = scaled(values, factor), np.arange(len(values))
     each = [subject.clickable([m]) for subject, m in latest]
-    hints = {key: [one[key][0] for one in each] for key in ("hovertext", "customdata")} | {"hoverinfo": "text"}
+    hints: Json = each[0] | {key: [one[key][0] for one in each] for key in ("hovertext", "customdata")}
     if len(values) <= _MOST_ROWS:
         trace = plot.dots(x, rows, BLUE, error_x=plot.errors(error, BLUE), **hints)
         names = plot.rows_axis([subject.name for subject, _ in latest])

@@ -15,6 +15,7 @@ from analysis.report.subjects import Subject
 
 _ZERO_CELSIUS = 273.15
 _MOST_ROWS = 60
+_WHISKERS: Json = {"mode": "lines+markers", "marker": {"symbol": "line-ns-open", "size": 6}}
 
 
 def fade_cards(cell: Subject) -> list[Json]:
@@ -60,7 +61,7 @@ def lives_cards(cells: Sequence[Subject]) -> list[Json]:
             hint = f"{words.hours(hours)} by {NAMES[life.criterion]} ({words.bounds(life.low_hours, life.high_hours)})"
             span = [life.low_hours or hours, life.high_hours or 2 * hours]
             style = {"width": 1.2, "dash": "solid" if life.high_hours else "dot"}
-            traces.append(plot.line(span, [row, row], look.colour, line=style, hoverinfo="skip"))
+            traces.append(plot.line(span, [row, row], look.colour, line=style, hoverinfo="skip", **_WHISKERS))
             shown += span
         hints = {"hovertext": plot.literal(f"{cell.name}: {hint}"), "hoverinfo": "text"}
         traces.append(plot.dots([hours], [row], look.colour, marker={"symbol": symbol, "size": 8}, **hints))

@@ -35,7 +35,7 @@ def views_of(curves: Iterable[Drawn], draw: Callable[[list[Drawn]], Json]) -> di
             kinds[curve.kind].append(curve)
     views: dict[str, list[Drawn]] = defaultdict(list)
     for kind, own in kinds.items():
-        currents = _currents(own)
+        currents = current_names(own)
         splits = len({curve.hours for curve in own}) > 1 and len(set(currents)) > 1
         for curve, current in zip(own, currents, strict=True):
             views[", ".join(filter(None, (kind, current * splits)))].append(curve)
@@ -67,21 +67,21 @@ def in_legend(names: Sequence[str]) -> set[str]:
     return {names[round(place * (len(names) - 1) / (_MOST_NAMED - 1))] for place in range(_MOST_NAMED)} - {""}
 
 
-def _currents(curves: Sequence[Drawn]) -> list[str]:
+def current_names(curves: Sequence[Drawn]) -> list[str]:
     """Each named after the first that is much like it: a measured current never repeats exactly."""
     levels: list[float] = []
     names = []
     for current in (curve.current or 0.0 for curve in curves):
         level = next((level for level in levels if abs(current - level) <= _SAME_CURRENT * level), current)
         levels += [level] * (level not in levels)
-        names.append(words.amperes(level, 2) if level else "")
+        names.append(words.amperes(level) if level else "")
     return names
 
 
 def _names(curves: Sequence[Drawn]) -> list[str]:
     choices = (
         [words.hours(curve.hours) for curve in curves],
-        _currents(curves),
+        current_names(curves),
         [f"cycle {curve.cycle}" if curve.cycle else "" for curve in curves],
     )
     return next((names for names in choices if len(set(names)) > 1), [""] * len(curves))

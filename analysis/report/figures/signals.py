@@ -25,10 +25,18 @@ _MOST_SHADES = 100
 
 
 def signals_figure(
-    signals: Signals, x: Json, origin: float, seconds: float, gaps: Sequence[tuple[float, float]] = ()
+    signals: Signals,
+    x: Json,
+    origin: float,
+    seconds: float,
+    gaps: Sequence[tuple[float, float]] = (),
+    breaks: Sequence[float] = (),
 ) -> Json:
-    """A plot for each kind of signal that has samples. x counts from `origin`, in units of `seconds`."""
-    rows = []
+    """A plot for each kind of signal that has samples. x counts from `origin`, in units of `seconds`.
+
+    No line is drawn across a gap, which is shaded, or across a break, such as a wait between two runs.
+    """
+    rows, cuts = [], np.sort([*breaks, *((start + end) / 2 for start, end in gaps)])
     for title, symbol, least, columns in _ROWS:
         present = {name: signals[name] for name in columns if name in signals and np.isfinite(signals[name][1]).any()}
         if not present:
@@ -39,7 +47,7 @@ def signals_figure(
         )
         traces = []
         for name, (time, values) in present.items():
-            time, values = _broken(time, values, gaps)
+            time, values = _broken(time, values, cuts)
             trace = plot.line([], values * factor, *columns[name], line={"width": 1.3}, marker={"size": 4})
             mode = "lines+markers" if len(time) <= _MOST_MARKERS else "lines"
             hint = f"%{{y:.5~g}} {unit}<extra></extra>"
@@ -47,11 +55,11 @@ def signals_figure(
         rows.append((plot.axis(f"{title} ({unit})", **plot.spanning(every * factor, least)), traces))
     longest = sorted(gaps, key=lambda gap: gap[0] - gap[1])[:_MOST_SHADES]
     shapes = [plot.shade((start - origin) / seconds, (end - origin) / seconds, colours.RED) for start, end in longest]
-    return plot.stacked(rows or [(plot.axis("Voltage (V)"), [])], x, shapes=shapes, hovermode="x")
+    return plot.stacked(
+        rows or [(plot.axis("Voltage (V)"), [])], x, shapes=shapes, hovermode="x", legend={"uirevision": 1}
+    )
 
 
-def _broken(time: Array, values: Array, gaps: Sequence[tuple[float, float]]) -> tuple[Array, Array]:
-    """No line is drawn across a gap."""
-    middles = np.sort([(start + end) / 2 for start, end in gaps])
-    places, first = np.unique(np.searchsorted(time, middles), return_index=True)
-    return np.insert(time, places, middles[first]), np.insert(values, places, np.nan)
+def _broken(time: Array, values: Array, cuts: Array) -> tuple[Array, Array]:
+    places, first = np.unique(np.searchsorted(time, cuts), return_index=True)
+    return np.insert(time, places, cuts[first]), np.insert(values, places, np.nan)

@@ -45,7 +45,10 @@ def _cards(spectra: Sequence[Measurement], names: Sequence[str], palette: Sequen
         nyquist.append(plot.dots(real, imaginary, colour, name, hovertext=hints, **style))
         magnitudes.append(plot.dots(frequency, one["magnitude"].y * factor, colour, name, **style))
         phases.append(plot.dots(frequency, one["phase"].y, colour, name, **style))
-    x, y = plot.axis(f"Re Z ({unit})"), plot.axis(f"−Im Z ({unit})", scaleanchor="x", zeroline=True)
+    x, y = (
+        plot.axis(f"Re Z ({unit})", constraintoward="left"),
+        plot.axis(f"−Im Z ({unit})", scaleanchor="x", zeroline=True),
+    )
     views = {"Whole": plot.figure([dict(trace) for trace in nyquist], x, y, height=400)}
     real, height = (np.concatenate([getattr(one["imaginary"], part) for one in curves]) * factor for part in "xy")
     height, near = -height, np.abs(height) < real

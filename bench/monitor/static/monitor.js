@@ -35,19 +35,19 @@
 
   function cellParts(cell) {
     const span = (className, ...children) => element("span", className, ...children);
-    const reading = (title, text) => span("", element("small", "", title), text);
-    const outlook = span("outlook", cell.outlook && `, ${cell.outlook}`);
+    const reading = (title, text, className = "") => span(className, element("small", "", title), text);
+    const outlook = span("roomy", cell.outlook && `, ${cell.outlook}`);
     return [
-      span("", element("b", "", cell.name), span(`pill ${cell.tone}`, cell.state)),
+      span("", element("b", "", cell.name), span(`pill ${cell.tone}`, cell.state), span("roomy caption", cell.step)),
       span(
         "readings",
         reading("Voltage", cell.voltage),
         reading("Current", cell.current),
         reading("Temperature", cell.temperature),
+        reading("At stress", cell.stress, "roomy"),
       ),
       span("minor", span("step", cell.step), span("stress", `${cell.stress} at stress`)),
-      meter(cell.worn, 0.999),
-      span("health caption", span("", cell.health, outlook)),
+      span("health caption", meter(cell.worn, 0.999), span("", cell.health, outlook)),
     ];
   }
 
@@ -89,7 +89,7 @@
     historiesShown = version;
     byId("histories").querySelector("p").textContent = cards.length
       ? "As of the last checkpoint that was analysed. Error bars are one standard deviation."
-      : "They appear once there are two checkpoints or two cells to compare.";
+      : "There is nothing to compare; the report has the values.";
     Figures.fill(byId("histories").querySelector(".cards"), cards);
   }
 
