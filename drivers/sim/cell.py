@@ -16,8 +16,9 @@ from config.cell import CellType
 from drivers.samples import Array
 
 _PORE_ORDERS = (np.arange(1, 5) * math.pi) ** 2
-_SLOW_TIMES = 8.0 * 5.0 ** np.arange(9)
-_REDISTRIBUTION_SHARES = np.array([0.4, 0.35, 0.25, 0, 0, 0, 0, 0, 0])
+# Closer together where they make the leakage tail, which would otherwise wave about its power law.
+_SLOW_TIMES = np.array([8.0, 40.0, *(200.0 * 3.0 ** np.arange(10))])
+_REDISTRIBUTION_SHARES = np.array([0.4, 0.35, 0.25, *[0.0] * 9])
 _TAIL_EXPONENT = 0.7
 _TAIL_SHARE = 0.6
 """Of the leakage at 72 h."""
@@ -63,8 +64,8 @@ class Cell:
         self._life = life * physics.life
         self._wave_number = math.pi / (physics.capacitance_peak * kind.rated_voltage)
         self._shape_at_60 = float(self._shape(np.array(0.6 * kind.rated_voltage)))
-        # Branches spaced evenly in log time, with these weights, sum to a power law.
-        weights = _SLOW_TIMES**-_TAIL_EXPONENT
+        # With these weights, the branches sum to a power law.
+        weights = _SLOW_TIMES**-_TAIL_EXPONENT * np.gradient(np.log(_SLOW_TIMES))
         weights *= _TAIL_SHARE * self._leakage / (weights @ np.exp(-72 * 3600 / _SLOW_TIMES))
         self._slow_capacitances = weights * _SLOW_TIMES / kind.rated_voltage
         self._slow_capacitances += physics.redistribution * self._capacitance * _REDISTRIBUTION_SHARES
