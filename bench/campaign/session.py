@@ -29,7 +29,7 @@ from config.errors import InputError
 from config.quantities import format_duration
 from drivers.catalogue import rate_bench
 from drivers.connect import open_real, open_simulated
-from drivers.roles import Rig
+from drivers.roles import InstrumentError, Rig
 from protocols.plan import Lane, Plan
 
 
@@ -102,7 +102,15 @@ def resume(folder: CampaignFolder, display: Display, speed: float | None = None)
             # A month's run is worth more than its alerts.
             services = None
             display.event({"time": position.time, "kind": "warning", "cell": None, "message": f"no alerts: {error}"})
-        with _connected(plan, launch, position if saved else None) as rig:
+        with contextlib.ExitStack() as stack:
+            try:
+                rig = stack.enter_context(_connected(plan, launch, position if saved else None))
+            except InstrumentError as error:
+                # After a reboot nobody is at the terminal.
+                alerter = Alerter(services, _title(plan, launch))
+                alerter.tell({"kind": "unsafe", "cell": None, "message": f"cannot resume: {error}"})
+                alerter.close()
+                raise
             return _run(folder, plan, launch, rig, position, commit, services, display)
 
 
@@ -117,7 +125,7 @@ def _run(
     display: Display,
 ) -> Outcome:
     simulated = launch.simulate or plan.bench.emulated
-    alerter = Alerter(services, f"capbench {plan.name}" + " (simulated)" * simulated)
+    alerter = Alerter(services, _title(plan, launch))
     refresher = ReportRefresher(folder.path, rig.clock.host_seconds())
     leftovers = recover(folder, commit)
     _number_on(folder, plan, position)
@@ -156,6 +164,10 @@ def _run(
         fault = f"cannot write to {folder.path}: {recorder.failure}"
         position.state = "interrupted" if position.state == "finished" else position.state
     return Outcome(position, fault, tuple(sequencer.unsafe), tuple(unsealed), alerter.failed)
+
+
+def _title(plan: Plan, launch: Launch) -> str:
+    return f"capbench {plan.name}" + " (simulated)" * (launch.simulate or plan.bench.emulated)
 
 
 def _require_empty(out: Path) -> None:

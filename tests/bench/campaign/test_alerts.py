@@ -4,6 +4,7 @@ from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 import pytest
 
+from drivers.roles import InstrumentError
 from tests.rehearsal import MEASURE, Rehearsal, bench, campaign, fault, write_yaml
 
 SECRET = "hunter2token"
@@ -56,6 +57,18 @@ def test_a_dead_alert_server_does_not_hold_up_the_campaign(tmp_path, server, mon
     # Had the loop waited for the first alert, the server would never be let go.
     assert rehearsal.on("finished", lambda _: server.answering.set()).start().state == "finished"
     assert "the campaign is finished" in server.bodies[-1]
+
+
+def test_a_resume_that_cannot_reach_the_bench_says_so(tmp_path, server):
+    def unplugged(rig):
+        raise InstrumentError("oven does not answer")
+
+    server.answering.set()
+    rehearsal = Rehearsal(tmp_path, campaign(), bench() | {"alerts": {"urls": [server.url]}})
+    rehearsal.at(10, rehearsal.interrupt).start().on_connect.append(unplugged)
+    with pytest.raises(InstrumentError):
+        rehearsal.resume()
+    assert server.bodies[-1] == "cannot resume: oven does not answer"
 
 
 def test_a_bad_alert_url_is_refused_without_being_repeated(tmp_path, capbench):

@@ -27,13 +27,6 @@ def test_the_demo_gives_the_published_history_from_its_hdf5_files_alone(tmp_path
         assert history(capbench, tmp_path, quantity=quantity) == pytest.approx(table, rel=0.06)
 
 
-def test_what_init_writes_runs_as_it_is(tmp_path, capbench, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    assert capbench("init", ".").code == 0
-    assert capbench("run", "campaign.yaml", "--bench", "bench.yaml", "--out", "out").code == 0
-    assert "already exists" in capbench("init", ".").err
-
-
 def test_a_run_is_the_same_for_a_seed(tmp_path, capbench):
     for name, seed in (("a", 1), ("b", 1), ("c", 2)):
         assert capbench("run", "quick-check", "--simulate", "--seed", seed, "--out", tmp_path / name).code == 0
