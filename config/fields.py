@@ -1,5 +1,6 @@
 """The base of every model that users fill in, and field types that read quantities."""
 
+import unicodedata
 from typing import Annotated, Any, TypeVar
 
 from pydantic import (
@@ -19,6 +20,8 @@ from config.quantities import parse_number, parse_quantity
 
 # Validation context for models that capbench stored itself, whose numbers are already in SI.
 STORED = {"stored": True}
+# Invisible, but part of Persian and Indic words and of some emoji.
+_JOINERS = str.maketrans("", "", "\u200c\u200d")
 
 
 class Model(BaseModel):
@@ -62,9 +65,9 @@ def _text(value: object) -> object:
 
 
 def _printable(value: str) -> str:
-    if not value.strip() or len(value) > 100 or not value.isprintable():
+    if not value.strip() or len(value) > 100 or not value.translate(_JOINERS).isprintable():
         raise ValueError("a name has 1 to 100 printable characters")
-    return value.strip()
+    return unicodedata.normalize("NFC", value.strip())
 
 
 def _ratio(value: object) -> object:

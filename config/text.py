@@ -1,6 +1,7 @@
 """Bytes to text, however an editor, a spreadsheet or an instrument saved them."""
 
 import codecs
+import re
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -12,6 +13,7 @@ _MARKS = (
 # Legacy code pages cannot be told apart in general; the unit symbols that matter here decide.
 _LEGACY = ("cp1252", "cp437", "mac-roman", "cp1253", "cp932", "gbk", "cp949")
 _SYMBOLS = ("°C", "°F", "℃", "µA", "µV", "µF", "µs", "μA", "μV", "μF", "μs", "mΩ", " Ω", "(Ω", "/Ω")
+_STRAY = re.compile("[\udc80-\udcff]")
 
 
 def decode(data: bytes) -> tuple[str, str]:
@@ -27,6 +29,11 @@ def decode(data: bytes) -> tuple[str, str]:
     try:
         return data.decode("utf-8"), "utf-8"
     except UnicodeDecodeError:
+        # A byte pasted from a legacy file does not make the rest legacy too.
+        mixed = data.decode("utf-8", errors="surrogateescape")
+        sample = mixed[:1_000_000]
+        if 2 * len(_STRAY.findall(sample)) <= len(sample) - len(sample.encode("ascii", "ignore")) > 0:
+            return _STRAY.sub(lambda stray: bytes([ord(stray[0]) & 0xFF]).decode("cp1252", "replace"), mixed), "utf-8"
         encoding = max(_LEGACY, key=lambda name: _symbol_count(data[:65536], name))
         return data.decode(encoding, errors="replace"), encoding
 

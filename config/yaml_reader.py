@@ -49,9 +49,12 @@ def read_yaml(text: str, file: str) -> Any:
         mark = error.problem_mark or error.context_mark
         line = mark.line + 1 if mark else None
         message = f"this is not valid YAML: {error.problem}"
+        written = "".join(text.splitlines()[mark.line : mark.line + 1]) if mark else ""
         if "nesting depth" in message:
             message = f"nested more than {MAX_DEPTH} deep"
-        elif mark and "\t" in "".join(text.splitlines()[mark.line : mark.line + 1]):
+        elif written.startswith("```"):
+            message += "; remove the ``` lines"
+        elif "\t" in written:
             message += "; indent with spaces, not tabs"
         elif error.context_mark and error.context_mark.line + 1 != line:
             message += f" ({error.context} from line {error.context_mark.line + 1})"

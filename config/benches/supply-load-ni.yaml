@@ -25,6 +25,7 @@ instruments:
     driver: rigol-dp800
     address: TCPIP::supply.invalid::5555::SOCKET
     model: DP813
+    four_wire: true
   load:
     driver: rigol-dl3000
     address: TCPIP::load.invalid::INSTR

@@ -38,6 +38,7 @@ def meaning(path):
         CAMPAIGN.encode("mac-roman"),
         CAMPAIGN.encode("cp1253"),
         PLAIN.encode("cp1252"),
+        CAMPAIGN.encode() + "# café".encode("cp1252"),
         CAMPAIGN.replace("\n", "\r\n").encode(),
         CAMPAIGN.replace("\n", "\r").encode(),
         CAMPAIGN.replace(" ", "\xa0").encode(),
@@ -51,6 +52,12 @@ def test_a_campaign_means_the_same_however_it_was_saved(tmp_path, saved):
     (tmp_path / "clean.yaml").write_bytes(CAMPAIGN.encode())
     (tmp_path / "saved.yaml").write_bytes(saved)
     assert meaning(tmp_path / "saved.yaml") == meaning(tmp_path / "clean.yaml")
+
+
+@pytest.mark.parametrize(("typed", "name"), [("cafe\u0301", "café"), ("می\u200cرود", "می\u200cرود"), ("007", "007")])
+def test_a_name_is_kept_as_it_reads(tmp_path, typed, name):
+    (tmp_path / "named.yaml").write_bytes(CAMPAIGN.replace("A1", typed).encode())
+    assert meaning(tmp_path / "named.yaml")["lanes"][0]["name"] == name
 
 
 @pytest.mark.parametrize(
@@ -70,6 +77,7 @@ def test_scalars_mean_what_they_say(typed, value):
         ("a: !!python/object/apply:os.getcwd []", "file:1: YAML tags"),
         ("a: &a [*a]", "file:1: .*no complete anchor"),
         ("a: 1\n---\na: 2", "a second YAML document"),
+        ("```yaml\na: 1\n```", "file:1: .*remove the ``` lines"),
         ("", "is empty"),
         ("- a", "expected keys and values"),
         ("a: \x00", "control characters"),
