@@ -79,6 +79,12 @@ class DaqDevice:
             for channel in dog.channels:
                 self._plant.relays[self._lines[channel]].switch(False)
 
+    def clear_expiration(self) -> None:
+        """The device has one timer, whichever task started it."""
+        self.expired = False
+        if self._watchdog and self._watchdog.started is not None:
+            self._watchdog.started = self._plant.world.now()
+
     def add(self, task: Task, kind: str, channel: str, setting: float = 0.0) -> None:
         if channel not in (self._inputs if kind == "ai" else self._lines):
             raise DaqFailure(-200170, f"Physical channel {channel} does not exist on this device.")

@@ -137,7 +137,7 @@ class NiServer:
     def _control(self, request: Any, task: Task) -> None:
         self.device.tick()
         if request.action_raw != _RESET_TIMER:
-            self.device.expired = False
+            self.device.clear_expiration()
         if task.started is not None:
             task.started = self._plant.world.now()
 

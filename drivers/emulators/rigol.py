@@ -34,7 +34,7 @@ class Dp800Emulator(ScpiEmulator):
             knobs |= {f"{n}:VOLT": level(0.0, 0, 1.05 * volts), f"{n}:CURR": level(amps, 0, 1.05 * amps)}
             knobs |= {f"{n}:OUTP:OVP:VAL": level(1.1 * volts, 0.01, 1.1 * volts)}
             knobs |= {f"{n}:OUTP:OCP:VAL": level(1.1 * amps, 0.001, 1.1 * amps)}
-            knobs |= {f"{n}:OUTP{part}": switch() for part in ("", ":OVP", ":OCP", ":OVP:QUES", ":OCP:QUES")}
+            knobs |= {f"{n}:OUTP{part}": switch() for part in ("", ":SENS", ":OVP", ":OCP", ":OVP:QUES", ":OCP:QUES")}
         super().__init__(plant, name, knobs)
         self.update()
 
@@ -56,7 +56,7 @@ class Dp800Emulator(ScpiEmulator):
                 return f"CH{n}:{volts:g}V/{amps:g}A,{self.amount(f'{n}:VOLT'):.3f},{self.amount(f'{n}:CURR'):.4f}"
             case "OUTP:MODE?":
                 return "CC" if self._measure(n)[1] > 0.99 * self.amount(f"{n}:CURR") else "CV"
-            case "OUTP?" | "OUTP:OVP?" | "OUTP:OCP?":
+            case "OUTP?" | "OUTP:OVP?" | "OUTP:OCP?" | "OUTP:SENS?":
                 return "ON" if self.values[f"{n}:{header[:-1]}"] else "OFF"
             case "OUTP:OVP:QUES?" | "OUTP:OCP:QUES?":
                 return "YES" if self.values[f"{n}:{header[:-1]}"] else "NO"

@@ -24,6 +24,7 @@ _WATCHED_RATE = 200.0
 _LONGEST_BACKLOG = 30.0
 _MOST_AT_ONCE = 16
 _FEW_MEANS = 8
+_SLOW_RATE = 1.0
 
 
 class LiveAcquisition:
@@ -114,6 +115,9 @@ class LiveAcquisition:
             moment, sampling = self._changes.popleft()
             stop = max(int(np.searchsorted(frame.time, moment)), first)
             self._average(device, frame, slice(first, stop))
+            if self._applied.rate <= _SLOW_RATE:
+                # It would be stamped long ago, perhaps before the run that it lands in.
+                self._recorded.discard()
             self._restart()
             self._collect()
             first, self._applied = stop, sampling

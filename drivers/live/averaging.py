@@ -68,7 +68,11 @@ class Averager:
         """End the mean under way, however few samples it has."""
         if self._count:
             self._done.append((self._sum / self._count)[:, None])
-            self._sum, self._count = np.zeros(self._rows), 0
+            self.discard()
+
+    def discard(self) -> None:
+        """Forget the mean under way."""
+        self._sum, self._count = np.zeros(self._rows), 0
 
     def restart(self) -> None:
         self.flush()

@@ -107,14 +107,14 @@ class Outputs(Access):
             self._watchdog = self.watchdog(self._patience)
             states = [DOExpirationState(physical(self._address, line), Level.LOW) for line in self._relays]
             self._watchdog.cfg_watchdog_do_expir_states(states)
-        if self._watchdog.expired:
+        if expired := self._watchdog.expired:
             self._watchdog.clear_expiration()
-            for line in self._relays:
-                self._digital(line).write(False)
-        elif not fresh:
-            return
-        self._watchdog.stop()
-        self._watchdog.start()
+        if expired or fresh:
+            # Before any write: the timer that ran out may be that of a process that died.
+            self._watchdog.stop()
+            self._watchdog.start()
+        for line in self._relays if expired else ():
+            self._digital(line).write(False)
 
     def _digital(self, line: str) -> Any:
         from nidaqmx.constants import LineGrouping

@@ -32,6 +32,8 @@ class SupplyOptions(VisaOptions):
     model: Literal["DP811", "DP813", "DP821", "DP822", "DP831", "DP832"]
     output: Count = 1
     """Each output in use is an instrument of its own, at the same address."""
+    four_wire: bool = False
+    """Only some outputs have sense terminals; the others refuse it."""
 
     @model_validator(mode="after")
     def _has_that_output(self) -> Self:
@@ -57,6 +59,7 @@ def _supply(options: SupplyOptions) -> Description:
         kind: Level(set=f":OUTP:{kind}:VAL {channel},{{value}}", query=f":OUTP:{kind}:VAL? {channel}")
         for kind in ("OVP", "OCP")
     }
+    switches = [*limits, *["SENS"] * options.four_wire]
     commands = Commands(
         voltage=_level(f":SOUR{number}:VOLT"),
         current=_level(f":SOUR{number}:CURR"),
@@ -64,7 +67,7 @@ def _supply(options: SupplyOptions) -> Description:
         measure=(f":MEAS:ALL? {channel}",),
         over_voltage=limits["OVP"],
         over_current=limits["OCP"],
-        setup=tuple(Fixed(set=f":OUTP:{k} {channel},ON", query=f":OUTP:{k}? {channel}", expect="ON") for k in limits),
+        setup=tuple(Fixed(set=f":OUTP:{k} {channel},ON", query=f":OUTP:{k}? {channel}", expect="ON") for k in switches),
         # Not :SOUR:VOLT:PROT:CLE, which would switch the output back on.
         trips=tuple(Trip(query=f":OUTP:{k}:QUES? {channel}", clear=f":OUTP:{k}:CLEAR {channel}") for k in limits),
     )

@@ -5,6 +5,7 @@ import struct
 import numpy as np
 import pytest
 
+from drivers.emulators.ni_device import Task
 from drivers.roles import InstrumentError, ProtectionTripped, Waveform
 from drivers.samples import Sampling
 from tests.drivers.benches import VOLTS, Connected, around, connected, emulate
@@ -88,6 +89,17 @@ def test_the_ni_watchdog_drops_the_relay_when_the_control_loop_stalls():
         bench.make_ready()
         bench.until(lambda: not bench.look(lambda world: world.relays[relay].contact), feeding=False)
         bench.until(lambda: not bench.succeeds("check"))
+        bench.switch(True)
+        assert bench.look(lambda world: world.relays[relay].contact)
+
+
+def test_a_new_process_takes_over_an_ni_watchdog_that_a_dead_one_left_expired():
+    with connected(around("ni-daq", watchdog="10 s")) as bench:
+        device, relay = bench.emulated.servers["ni-daq"].device, bench.bench.channels[0].relay
+        with bench.emulated.plant.lock:
+            device.start(left := Task("watchdog", timeout=10.0))
+            left.started -= 60
+        bench.until(lambda: device.expired)
         bench.switch(True)
         assert bench.look(lambda world: world.relays[relay].contact)
 
