@@ -17,6 +17,8 @@ def prepare(extras: str = "") -> None:
     """Installs the checkout at the pinned versions, unless that has been done since they last changed."""
     if sys.version_info < (3, 11):  # noqa: UP036
         sys.exit(f"capbench needs Python 3.11 or later; this is {sys.version.split()[0]}")
+    # uv leaves compiling to the first import. Where that may not be kept, every start takes seconds longer.
+    os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
     wanted = hashlib.sha256(b"".join((ROOT / name).read_bytes() for name in ("pyproject.toml", PINS))).hexdigest()
     stamp = VENV / f"installed-{extras or 'base'}"
     if stamp.exists() and stamp.read_text() == wanted:

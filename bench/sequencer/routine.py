@@ -17,6 +17,7 @@ from config.quantities import format_duration
 from protocols.plan import Lane, PlannedAging, Step
 
 _LONGEST_SETTLING = 900.0
+_LONGEST_BALANCING = 6 * 3600.0
 _LONGEST_WITHOUT_STRESS = 3600.0
 _SHORTEST_CYCLE = 0.5
 
@@ -181,7 +182,12 @@ class Routine:
             soak = 0.0 if plan.in_place else plan.soak
             yield from self._soaker.soak(_chamber_step(lane.checkpoint_temperature, soak), 0)
         if plan.in_place and lane.aging and lane.aging.voltage is not None:
-            yield from self._steps.run(lane.aging.steps[0])
+            charge, hold = lane.aging.steps
+            yield from self._steps.run(charge)
+            if len(lane.cells) > 1:
+                # Until the string is balanced, so that a first checkpoint meets each cell as the later ones do.
+                changes = {"protocol": "", "until_current": hold.current, "duration": _LONGEST_BALANCING}
+                yield from self._steps.run(hold.model_copy(update=changes))
 
     def _prompt(self, step: Step) -> Script[None]:
         """The operator may unplug the cell, so nothing is expected of its readings meanwhile."""

@@ -1,3 +1,5 @@
+import cProfile
+import gc
 from datetime import UTC, datetime
 from itertools import combinations
 
@@ -136,3 +138,35 @@ def test_a_string_is_limited_by_its_highest_cell_and_balanced(tmp_path):
     assert np.ptp(first[:, np.argmax(first.max(axis=0) > 2.68)]) > 0.05
     assert np.ptp(aging[:, -1]) < 0.016
     assert rehearsal.stress_hours("C0") == pytest.approx([0, 1], abs=0.03)
+
+
+def test_a_manual_oven_is_set_by_the_operator(tmp_path):
+    wiring = bench()
+    wiring["instruments"]["oven"] = {"driver": "manual-oven"}
+    rehearsal = Rehearsal(tmp_path, campaign(checkpoints={"at": ["0 h", "1 h"]}), wiring)
+    rehearsal.on("prompt", lambda event: rehearsal.send("answer", askers=[event["cell"]], text="")).start()
+    assert [event["message"] for event in rehearsal.logged("prompt")] == [f"Set oven to {t} °C." for t in (25, 50, 25)]
+    assert rehearsal.stress_hours() == [0, 1]
+
+
+def test_memory_and_the_work_of_a_step_stay_flat(tmp_path):
+    aging = {"cycle": {"current": "2 A", "between": ["80 %", "100 %"]}}
+    timing = {"at": ["0 cycles", "50 cycles"], "temperature": None}
+    rehearsal, calls, objects = Rehearsal(tmp_path, campaign(aging=aging, checkpoints=timing)), [], []
+    profile = cProfile.Profile()
+
+    def count():
+        profile.disable()
+        calls.append(sum(entry.callcount for entry in profile.getstats()))
+        profile.clear()
+        rehearsal.wait_for_disk()
+        rehearsal.statuses.clear()
+        gc.collect()
+        objects.append(len(gc.get_objects()))
+
+    for moment in (100, 500):
+        rehearsal.at(moment, profile.enable).at(moment + 99, rehearsal.let_time_pass).at(moment + 100, count)
+    rehearsal.start()
+    assert calls[1] == pytest.approx(calls[0], rel=0.15)
+    # Some seventy steps lie between the two counts.
+    assert objects[1] - objects[0] < 70
