@@ -31,7 +31,7 @@ def write_report(results: Results, out: Path) -> None:
     campaigns = []
     for folder in dict.fromkeys(run.parent.parent for run in runs if run):
         # The runs stand alone, so a folder whose plan is lost or damaged still gets its report.
-        with contextlib.suppress(InputError):
+        with contextlib.suppress(InputError, KeyError, TypeError):
             campaigns.append(_campaign(CampaignFolder.existing(folder)))
     if is_campaign(out):
         replace_file(out / HISTORIES_FILE, json.dumps(history_cards(results)).encode(), durable=False)
@@ -39,36 +39,40 @@ def write_report(results: Results, out: Path) -> None:
 
 
 def _campaign(folder: CampaignFolder) -> Campaign:
-    plan, launch, events = folder.plan(), folder.launch()["launch"], folder.events()
+    # As plain data: building the plan's models would take as long as the rest of the report.
+    stored, events = folder.launch(), folder.events()
+    plan, launch = stored["plan"], stored["launch"]
+    lanes, name = plan["lanes"], plan["name"]
+    each, unit = (1, "cycles") if plan["schedule"]["unit"] == "cycles" else (3600, "h")
     firsts = {run.parent.name: run for run in reversed(folder.runs())}
     headers = []
-    for lane in plan.lanes:
+    for lane in lanes:
         with contextlib.suppress(InputError, KeyError):
-            headers.append(read_header(firsts[file_name(lane.cells[0].id)]))
+            headers.append(read_header(firsts[file_name(lane["cells"][0]["id"])]))
     facts = {
         "Identity": launch["id"],
         "Period": " to ".join(words.stamp(event["utc"]) for event in events[:1] + events[-1:]),
-        "Bench": plan.bench.name + f" (a simulation with seed {launch['seed']})" * launch["simulate"],
-        "Cells": words.listing(lane.cell_type.name for lane in plan.lanes),
-        "Checkpoints planned": str(plan.schedule),
+        "Bench": plan["bench"]["name"] + f" (a simulation with seed {launch['seed']})" * launch["simulate"],
+        "Cells": words.listing(lane["cell_type"]["name"] for lane in lanes),
+        "Checkpoints planned": f"{', '.join(f'{at / each:g}' for at in plan['schedule']['at'])} {unit}",
         "Recorded by": words.listing(header["software"] for header in headers),
     }
-    identities = {name: identity for header in headers for name, identity in header["instruments"].items()}
+    identities = dict(pair for header in headers for pair in header["instruments"].items())
     wiring = [
         {"Cell": ", ".join(header["string"]), "Signal": signal, "Wiring and calibration": text}
         for header in headers
         for signal, text in _inputs(header["channel"])
     ]
-    notes = [{"Cell": cell.id, "Notes": cell.notes} for lane in plan.lanes for cell in lane.cells if cell.notes]
+    notes = [{"Cell": c["id"], "Notes": c["notes"]} for lane in lanes for c in lane["cells"] if c["notes"]]
     tables = [
         Table.of("Notes on the cells", notes),
-        Table.of("Instruments", [{"Name": name, "Identity": identity} for name, identity in identities.items()]),
+        Table.of("Instruments", [{"Name": key, "Identity": identity} for key, identity in identities.items()]),
         Table.of("Inputs", wiring, "In SI units."),
         _event_table([event for event in events if event["kind"] not in _ROUTINE]),
     ]
-    files = {Path(name).name: text for name, text in plan.sources.items()}
+    files = {Path(source).name: text for source, text in plan["sources"].items()}
     known = {title: text for title, text in facts.items() if text}
-    return Campaign(plan.name, plan.description, known, list(_warnings(plan.name, events)), tables, files)
+    return Campaign(name, plan["description"], known, list(_warnings(name, events)), tables, files)
 
 
 def _inputs(part: Any, path: str = "") -> Iterator[tuple[str, str]]:
@@ -85,9 +89,10 @@ def _inputs(part: Any, path: str = "") -> Iterator[tuple[str, str]]:
 
 def _warnings(name: str, events: list[dict[str, Any]]) -> Iterator[str]:
     ending = next((event["kind"] for event in reversed(events) if event["kind"] in _ENDINGS), "finished")
-    if ending != "finished":
-        state = "had not finished" if ending in ("started", "resumed") else f"was {ending}"
-        yield f"{name} {state} when this report was written, {words.hours(events[-1]['time'] / 3600)} after its start."
+    if ending in ("started", "resumed"):
+        yield f"The campaign {name} had not finished when this report was written."
+    elif ending != "finished":
+        yield f"The campaign {name} was {ending} {words.hours(events[-1]['time'] / 3600)} after its start."
     alarms = [event for event in events if event["kind"] in _ALARMS]
     for event in alarms[:_MOST_ALARMS]:
         what = f"{event['cell']} tripped" if event["kind"] == "trip" else "Unsafe"

@@ -64,7 +64,7 @@ def percent(share: float | None) -> str:
 
 def change(ratio: float) -> str:
     """Nothing for the baseline itself."""
-    return "" if ratio == 1 else f"{100 * (ratio - 1):+.1f} %".replace("-", "−")
+    return "" if ratio == 1 else f"{100 * (ratio - 1):+z.1f} %".replace("-", "−")
 
 
 def levels(temperature: float | None, voltage: float | None) -> str:

@@ -17,13 +17,14 @@ _STATES = {
     "dead": (
         "Dead",
         "bad",
-        "The run's process has died, and the outputs may still be on. capbench resume or capbench stop makes it safe.",
+        "The run's process has died, and the outputs may still be on. "
+        "“capbench resume” or “capbench stop” makes it safe.",
     ),
     "silent": ("Not responding", "bad", "The run's process is there, but has stopped writing. Look at the bench."),
-    "paused": ("Paused", "warn", "The campaign is paused. capbench resume carries on."),
-    "interrupted": ("Interrupted", "warn", "The campaign was interrupted. capbench resume carries on."),
-    "stopped": ("Stopped", "warn", "The campaign was stopped. capbench resume --acknowledge carries on."),
-    "tripped": ("Tripped", "bad", "Look at the bench; then capbench resume --acknowledge carries on."),
+    "paused": ("Paused", "warn", "The campaign is paused. “capbench resume” carries on."),
+    "interrupted": ("Interrupted", "warn", "The campaign was interrupted. “capbench resume” carries on."),
+    "stopped": ("Stopped", "warn", "The campaign was stopped. “capbench resume --acknowledge” carries on."),
+    "tripped": ("Tripped", "bad", "Look at the bench; then “capbench resume --acknowledge” carries on."),
 }
 _CELL_TONES = {"tripped": "bad", "suspended": "warn", "aging": "good", "checkpoint": "busy"}
 _EVENT_TONES = {"trip": "bad", "unsafe": "bad", "suspended": "warn", "warning": "warn", "prompt": "warn"}
@@ -76,7 +77,7 @@ def _alerts(status: Mapping[str, Any], events: list[dict[str, Any]]) -> list[Jso
         (_CELL_TONES.get(state, "warn"), f"{words.listing(names)} {state}: {reason}")
         for (state, reason), names in troubled.items()
     ]
-    alerts += [("warn", f"{one['from']} waits for capbench answer: {one['message']}") for one in status["prompts"]]
+    alerts += [("warn", f"{one['from']} waits for “capbench answer”: {one['message']}") for one in status["prompts"]]
     for event in reversed(events):
         if event["kind"] in ("resumed", "acknowledged"):
             break

@@ -33,6 +33,9 @@ class CampaignView:
         folder = self._folder
         self._require_own(folder.status_file, folder.events_file, folder.lock_file, folder.path / outlook.FILE)
         status, events = folder.status(), folder.events(last=_EVENTS_READ)
+        if status["written"] is None:
+            # Windows refuses a reader in the instant that the file is replaced.
+            status = folder.status()
         histories = self.file(HISTORIES_FILE)
         return overview(status, events, outlook.read_outlook(folder.path), self._clock.utc()) | {
             "name": self.name,

@@ -1,6 +1,7 @@
 """report.html as a campaign's folder gets it."""
 
 import re
+import shutil
 import subprocess
 import sys
 from html import unescape
@@ -29,7 +30,7 @@ def test_it_tells_how_the_campaign_went_and_with_what(tripped, tmp_path):
     write_report(tripped[1], tmp_path)
     text = text_of(tmp_path)
     for said in (
-        "test was tripped when this report",
+        "test was tripped 0.8",
         "A tripped 0.8",
         "test-bench",
         "input v-A0",
@@ -37,6 +38,16 @@ def test_it_tells_how_the_campaign_went_and_with_what(tripped, tmp_path):
     ):
         assert said in text
     assert [path.name for path in tmp_path.iterdir()] == ["report.html"]
+
+
+@pytest.mark.parametrize("plan", [b"", b'{"format_version": 1}'])
+def test_a_damaged_plan_costs_only_the_provenance(tripped, tmp_path, plan):
+    folder = shutil.copytree(tripped[0], tmp_path / "copy")
+    results = analyze([folder])
+    (folder / "plan.json").write_bytes(plan)
+    write_report(results, folder)
+    assert "window-80-40" in text_of(folder)
+    assert "test-bench" not in text_of(folder)
 
 
 def test_a_write_that_fails_leaves_the_old_report(tripped, tmp_path, monkeypatch):

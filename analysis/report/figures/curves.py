@@ -80,7 +80,9 @@ def _kind(measurement: Measurement) -> str:
 
 def _against_voltage(quantity: Quantity, curves: list[Drawn]) -> Json:
     factor, title = unit_for(quantity, [float(np.median(curve.y)) for curve in curves])
-    return plot.figure(traces_of(curves, 1, factor), plot.axis("Voltage (V)"), plot.axis(title))
+    # The pore model gives a value of its own for each step of the current.
+    mode = "markers" if curves[0].kind.startswith("pore-model") else "lines"
+    return plot.figure(traces_of(curves, 1, factor, mode), plot.axis("Voltage (V)"), plot.axis(title))
 
 
 def current_cards(subject: Subject) -> list[Json]:

@@ -85,7 +85,7 @@ def _caption(subjects: Sequence[Subject], quantity: Quantity) -> str:
     by = f"By {methods} {shared}".strip() + "." if methods else "As given in the table."
     differ = f"They differ in {words.listing(sorted(differing)).replace('_', ' ')}." * bool(differing)
     caveat = next((s.history.leakage_caveat for s in subjects if s.history.leakage_caveat), None)
-    return " ".join(filter(None, (by, differ, quantity == "leakage" and caveat)))
+    return " ".join(filter(None, (by, differ, caveat if quantity == "leakage" else None)))
 
 
 def _history_card(cells: Sequence[Subject], quantity: Quantity, end_of_life: EndOfLife) -> Json | None:

@@ -68,8 +68,8 @@ def evidence_card(subject: Subject, measurement: Measurement) -> Json:
 def _evidence(measurement: Measurement) -> Json:
     evidence = measurement.evidence
     assert evidence is not None
-    origin = float(min(evidence.window[0], *evidence.fit_time[:1]))
-    seconds, time_unit = plot.time_unit(float(max(evidence.time[-1], *evidence.fit_time[-1:], 0) - evidence.time[0]))
+    origin = float(min([evidence.window[0], *evidence.fit_time[:1]]))
+    seconds, time_unit = plot.time_unit(float(max([evidence.time[-1], *evidence.fit_time[-1:]]) - evidence.time[0]))
     name, symbol = _SIGNALS[evidence.signal]
     factor, unit = words.prefixed(symbol, float(np.abs(evidence.samples).max()))
     times, fit_times, window = (

@@ -108,6 +108,9 @@ const Figures = (() => {
     plot.drawnWidth = layout.width;
     plot.style.height = `${layout.height}px`;
     await Plotly.react(plot, data, layout, CONFIG);
+    // Printing leaves no time to draw again, so the style sheet scales what is there.
+    for (const layer of plot.querySelectorAll(".main-svg")) layer.setAttribute("viewBox", `0 0 ${layout.width} ${layout.height}`);
+    plot.style.setProperty("--shape", layout.width / layout.height);
     if (isNew) for (const [name, listener] of Object.entries(plot.listeners)) plot.on(name, listener);
     if (!waiting.has(plot)) plot.removeAttribute("aria-busy");
   }
