@@ -5,11 +5,13 @@ python scripts/benchmark_realtime.py [--seconds 600] [--channels 16] [--rate 100
 `capbench run` holds a cell in each channel, each with a source of its own, and records voltage and current at
 the full rate. Half the channels are left alone, and their long runs are sealed as they fill. In the others, in
 turn, the emulated voltage steps past the limit; the delay ends when the source receives its off command. For
-the second half of the time, `capbench analyze` works through the sealed runs over and over.
+the second half of the time, `capbench analyze` works through the sealed runs over and over. The baseline is how
+late a process that does nothing else wakes from a sleep meanwhile: the computer's own share of the delay.
 """
 
 import argparse
 import gc
+import multiprocessing
 import os
 import random
 import subprocess
@@ -17,6 +19,7 @@ import sys
 import tempfile
 import threading
 import time
+from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -136,6 +139,16 @@ class Analyst(threading.Thread):
             self.join(0.1)
 
 
+def oversleep(seconds: float) -> np.ndarray:
+    """For moments spread evenly over the time, how long until this process next ran."""
+    ticks = [time.perf_counter()]
+    while ticks[-1] < ticks[0] + seconds:
+        time.sleep(0.005)
+        ticks.append(time.perf_counter())
+    moments = np.linspace(ticks[0], ticks[-1], 100_000)
+    return np.array(ticks)[np.searchsorted(ticks, moments)] - moments
+
+
 def states(folder: CampaignFolder) -> list[tuple[str, str | None]]:
     return [(cell["state"], cell["step"]) for cell in folder.status()["cells"]] if folder.status_file.exists() else []
 
@@ -182,7 +195,7 @@ def audit(folder: CampaignFolder, cell: str, rate: float, is_continuous: bool) -
     return recorded, lost
 
 
-def report(crossings: list[Crossing]) -> bool:
+def report(crossings: list[Crossing], baseline: np.ndarray) -> bool:
     groups = {
         "all": crossings,
         "while sealing": [crossing for crossing in crossings if crossing.sealing],
@@ -195,6 +208,8 @@ def report(crossings: list[Crossing]) -> bool:
         figures = np.percentile(delays, [50, 99, 100]) if delays else ()
         print(f"{name:<30}{len(delays):>10}" + "".join(f"{1e3 * figure:>7.0f} ms" for figure in figures))
         in_time &= not delays or bool(figures[1] < TARGET)
+    figures = np.percentile(baseline, [50, 99, 100])
+    print(f"{'baseline: an idle process':<40}" + "".join(f"{1e3 * figure:>7.0f} ms" for figure in figures))
     return in_time
 
 
@@ -222,7 +237,9 @@ def main() -> int:
                 time.sleep(0.2)
             gc.freeze()
             began, emulating = time.monotonic(), time.process_time()
-            crossings = provoke(emulated, folder, tripped, given.seconds)
+            with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as idle:
+                baseline = idle.submit(oversleep, given.seconds)
+                crossings = provoke(emulated, folder, tripped, given.seconds)
             load = (time.process_time() - emulating) / (time.monotonic() - began)
             requests.send(folder, "pause")
             run.wait(PATIENCE)
@@ -235,7 +252,7 @@ def main() -> int:
     print(f"{recorded:,} samples recorded, {lost:,} lost; the emulators took {load:.0%} of a core")
     for event in troubles:
         print(f"{event['kind']} {event['cell'] or ''}: {event['message']}")
-    return 0 if report(crossings) and not lost and not troubles else 1
+    return 0 if report(crossings, baseline.result()) and not lost and not troubles else 1
 
 
 if __name__ == "__main__":
