@@ -28,4 +28,4 @@ def open_real(bench: Bench, channels: Sequence[str], last_seen: tuple[float, flo
     from drivers.live.rig import LiveRig
 
     start = 0.0 if last_seen is None else last_seen[0] + max(SystemClock().utc() - last_seen[1], 1.0)
-    return LiveRig.open(bench, channels, SystemClock(start))
+    return LiveRig.open(bench, channels, SystemClock(start), may_be_live=last_seen is not None)

@@ -16,6 +16,7 @@ from config.errors import InputError
 from drivers.catalogue import find_driver, options_of, parts_of, ratings_of
 from drivers.live.acquisition import LiveAcquisition
 from drivers.live.device import Device, Setup
+from drivers.live.salvage import salvage
 from drivers.live.source import LiveSource, Outlet
 from drivers.live.switching import LiveRelay
 from drivers.live.worker import Chore, Worker
@@ -30,15 +31,19 @@ _THREAD_SWITCH = 0.001
 
 class LiveRig:
     @classmethod
-    def open(cls, bench: Bench, channels: Sequence[str], clock: Clock) -> Self:
-        """Connect to all that these channels need, energising nothing."""
+    def open(cls, bench: Bench, channels: Sequence[str], clock: Clock, may_be_live: bool = False) -> Self:
+        """Connect to all that these channels need, energising nothing.
+
+        If that fails on a bench that a dead process may have left live, all that can be reached is made safe.
+        """
         rig = cls(bench, channels, clock)
         try:
             faults = rig.connect().values()
+            lines = [*dict.fromkeys(map(str, faults)), *(salvage(rig) if faults and may_be_live else ())]
             if any(isinstance(fault, InputError) for fault in faults):
-                raise InputError(*map(str, faults))
+                raise InputError(*lines)
             if faults:
-                raise InstrumentError("\n".join(dict.fromkeys(map(str, faults))))
+                raise InstrumentError("\n".join(lines))
         except BaseException:
             rig.close()
             raise
@@ -51,6 +56,7 @@ class LiveRig:
         self.identities: dict[str, str] = {}
         self._heard = self._fed = -math.inf
         used = tuple(channel for channel in bench.channels if channel.name in channels)
+        self.channels = used
         self._unused_paths = [path for channel in bench.channels if channel not in used for path in channel.paths()]
         names, lines = _needs(bench, used)
         _refuse_placeholders(bench, names)

@@ -187,6 +187,26 @@ def test_one_failing_instrument_keeps_no_other_from_going_safe(monkeypatch):
         assert bench.world.chambers["oven"].setpoint is None
 
 
+@pytest.mark.parametrize("dead", ["weiss-simserv", "keysight-aps"])
+def test_a_resume_that_cannot_reach_one_instrument_makes_the_others_safe(dead):
+    data = around("keysight-34970a")
+    data["instruments"]["weiss-simserv"] = around("weiss-simserv")["instruments"]["weiss-simserv"]
+    data["channels"][0]["chamber"] = "weiss-simserv"
+    with connected(data) as bench:
+        assert bench.gets_ready(0.5)
+        bench.rig.close()
+        bench.emulator(dead).respond = lambda request: b"\x7f\n"
+        with pytest.raises(InstrumentError, match="garbled") as fresh_start:
+            open_real(bench.bench, ["bay"], None)
+        assert ("safe" in str(fresh_start.value), bench.current) == (False, pytest.approx(0.5, abs=0.01))
+        with pytest.raises(InstrumentError, match="garbled") as resume:
+            open_real(bench.bench, ["bay"], (0.0, time.time()))
+        bench.flows(0.0)
+        assert bench.emulator("keysight-aps").values["OUTP"] is (dead == "keysight-aps")
+    safe = ", ".join(name for name in ("keysight-aps", "relay keysight-34970a 203", "weiss-simserv") if name != dead)
+    assert str(resume.value).splitlines()[-2:] == [f"Made safe: {safe}", f"NOT CONFIRMED SAFE, go and look: {dead}"]
+
+
 def test_the_safe_state_waits_for_an_instrument_that_is_restarting():
     with connected(around("keithley-2450")) as bench:
         assert bench.gets_ready(0.5)
