@@ -17,6 +17,7 @@ from analysis.series import rank
 
 _OF_STEPS: tuple[Quantity, ...] = ("capacitance", "esr")
 _FIRST_SECONDS = 3.0
+_MOST_MARKED = 200
 _LEAST_CURRENT_RATIO = 1.2
 
 
@@ -171,6 +172,9 @@ def aging_leakage_cards(subjects: Sequence[Subject]) -> list[Json]:
         trace = value_trace(cell, [m.stress_hours for m in own], own, factor)
         trace["marker"]["size"], trace["line"]["width"] = 4, 1
         trace.get("error_y", {})["width"] = 0
+        if len(values) > _MOST_MARKED:
+            trace["mode"] = "lines"
+            trace.pop("error_y", None)
         traces.append(trace)
     is_spread = 0 < 5 * min(values) < max(values)
     y = plot.log_axis(title, np.array(values) * factor) if is_spread else plot.axis(title)
