@@ -17,6 +17,13 @@ from config.errors import InputError
 
 _WINDOWS_MOST_JOBS = 61
 _CONNECT_SECONDS = 10
+_WORKERS_ENVIRONMENT = {
+    # A worker's own BLAS threads would only fight the other workers for the cores.
+    "OMP_NUM_THREADS": "1",
+    # Else glibc hands each file's arrays back to the system, and the next file pays a tenth more in page faults.
+    "MALLOC_MMAP_THRESHOLD_": str(32 << 20),
+    "MALLOC_TRIM_THRESHOLD_": str(256 << 20),
+}
 
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object, in SI units.")]
 Methods = Annotated[
@@ -55,8 +62,8 @@ def workers(jobs: int, scheduler: str | None) -> Iterator[Executor | None]:
         with _cluster(scheduler) as client:
             yield client.get_executor(pure=False)
     elif jobs > 1:
-        # Each worker's own BLAS threads would only fight the other workers for the cores.
-        os.environ.setdefault("OMP_NUM_THREADS", "1")
+        added = {name: value for name, value in _WORKERS_ENVIRONMENT.items() if name not in os.environ}
+        os.environ.update(added)
         # Ctrl-C reaches every process; this one ends the others.
         deafen = (signal.SIGINT, signal.SIG_IGN)
         spawn = multiprocessing.get_context("spawn")
@@ -65,6 +72,8 @@ def workers(jobs: int, scheduler: str | None) -> Iterator[Executor | None]:
             yield pool
         finally:
             pool.shutdown(cancel_futures=True)
+            for name in added:
+                del os.environ[name]
     else:
         yield None
 
