@@ -113,6 +113,7 @@ class Rehearsal:
 
     def wait_for_disk(self):
         wait(list(self._recorder.backlog))
+        self._recorder.seal_later([]).result()
 
     def interrupt(self):
         signal.raise_signal(signal.SIGINT)

@@ -10,9 +10,11 @@ from collections import deque
 from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 from typing import Any, TypeVar
 
+from bench.store.aside import Aside
 from bench.store.files import replace_file, sync_folder
 from bench.store.folder import CampaignFolder
 from bench.store.journal import JournalWriter, frame
@@ -35,8 +37,9 @@ class _Batch:
 class Recorder:
     """Once a write has failed nothing more is written, so that no later commit hides the hole."""
 
-    def __init__(self, folder: CampaignFolder, last_commit: int) -> None:
-        self.folder = folder
+    def __init__(self, folder: CampaignFolder, last_commit: int, aside: Aside | None = None) -> None:
+        """`aside` does the sealing and the work after it, and is closed with the recorder."""
+        self.folder, self._aside = folder, aside
         self.failure: BaseException | None = None
         self.awaited: list[Future[Any]] = []
         """Work that waits for the next commit."""
@@ -80,7 +83,7 @@ class Recorder:
 
         def run() -> None:
             try:
-                result.set_result(work())
+                result.set_result(self._do(work))
             except Exception as error:
                 result.set_exception(error)
 
@@ -97,14 +100,16 @@ class Recorder:
     def publish(self, status: dict[str, Any]) -> None:
         self._writing.submit(self._publish, status)
 
-    def seal_later(self, journals: list[Path]) -> None:
-        self._sealing.submit(self._seal, journals)
+    def seal_later(self, journals: list[Path]) -> Future[None]:
+        return self._sealing.submit(self._seal, journals)
 
     def close(self) -> list[Path]:
         """Waits for all writing and sealing; gives the journals that could not be sealed."""
         self._writing.shutdown()
         self.seal_later([])
         self._sealing.shutdown()
+        if self._aside:
+            self._aside.close()
         for journal in (*self._journals.values(), self._events):
             journal.close()
         self._positions.close()
@@ -147,11 +152,14 @@ class Recorder:
         with contextlib.suppress(OSError):
             replace_file(self.folder.status_file, encode_json(status), durable=False)
 
+    def _do(self, work: Callable[[], T]) -> T:
+        return self._aside.run(work) if self._aside else work()
+
     def _seal(self, journals: list[Path]) -> None:
         waiting, self._unsealed = [*self._unsealed, *journals], []
         for journal in waiting:
             try:
-                seal(journal)
+                self._do(partial(seal, journal))
             except (OSError, RuntimeError, InputError):
                 # The journal holds everything, and is tried again with the next one.
                 self._unsealed.append(journal)

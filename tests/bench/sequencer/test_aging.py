@@ -1,5 +1,6 @@
 import cProfile
 import gc
+import sys
 from datetime import UTC, datetime
 from itertools import combinations
 
@@ -151,7 +152,7 @@ def test_a_manual_oven_is_set_by_the_operator(tmp_path):
 
 def test_memory_and_the_work_of_a_step_stay_flat(tmp_path):
     aging = {"cycle": {"current": "2 A", "between": ["80 %", "100 %"]}}
-    timing = {"at": ["0 cycles", "50 cycles"], "temperature": None}
+    timing = {"at": ["0 cycles", "110 cycles"], "temperature": None}
     rehearsal, calls, objects = Rehearsal(tmp_path, campaign(aging=aging, checkpoints=timing)), [], []
     profile = cProfile.Profile()
 
@@ -162,11 +163,11 @@ def test_memory_and_the_work_of_a_step_stay_flat(tmp_path):
         rehearsal.wait_for_disk()
         rehearsal.statuses.clear()
         gc.collect()
-        objects.append(len(gc.get_objects()))
+        objects.append(sys.getallocatedblocks())
 
-    for moment in (100, 500):
+    for moment in (200, 1000):
         rehearsal.at(moment, profile.enable).at(moment + 99, rehearsal.let_time_pass).at(moment + 100, count)
     rehearsal.start()
     assert calls[1] == pytest.approx(calls[0], rel=0.15)
-    # Some seventy steps lie between the two counts.
-    assert objects[1] - objects[0] < 70
+    # Some 150 steps lie between the two counts; a block of samples that was kept would be six objects.
+    assert objects[1] - objects[0] < 2 * 150
