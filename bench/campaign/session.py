@@ -17,6 +17,7 @@ from bench.sequencer.loop import Sequencer
 from bench.sequencer.position import Position
 from bench.sequencer.site import Event, Site
 from bench.store import requests
+from bench.store.aside import Aside
 from bench.store.files import TEMPORARY, replace_file
 from bench.store.folder import CampaignFolder, is_campaign, run_number
 from bench.store.locks import holding, instrument_lock
@@ -129,7 +130,8 @@ def _run(
     refresher = ReportRefresher(folder.path, rig.clock.host_seconds())
     leftovers = recover(folder, commit)
     _number_on(folder, plan, position)
-    recorder = Recorder(folder, commit)
+    seals_while_live = not launch.simulate and (len(plan.lanes) > 1 or plan.lanes[0].aging is not None)
+    recorder = Recorder(folder, commit, Aside() if seals_while_live else None)
     recorder.seal_later(leftovers)
 
     def announce(event: Event) -> None:
