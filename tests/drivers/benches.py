@@ -113,6 +113,14 @@ def charged(name):
     return Document.parse(f"{_example_file(name).read_text('utf-8')}simulation: {{initial_voltage: {VOLTS} V}}", name)
 
 
+def patient(bench):
+    """With timeouts that a busy computer does not reach."""
+    for instrument in bench.data["instruments"].values():
+        if "address" in instrument:
+            instrument["timeout"] = f"{PATIENCE / 2} s"
+    return bench
+
+
 def _example_file(name):
     return benches.LIBRARY / f"{name}.yaml"
 

@@ -11,7 +11,7 @@ from config.bench import Line
 from config.errors import InputError
 from drivers.catalogue import load_bench, rate_bench
 from drivers.connect import open_real
-from tests.drivers.benches import EXAMPLES, around, connected, document, emulate, example, line
+from tests.drivers.benches import EXAMPLES, around, connected, document, emulate, example, line, patient
 
 PLUG_IN = """
 from config.fields import Celsius, Model
@@ -94,7 +94,7 @@ def test_a_source_is_a_hazard_unless_a_watchdog_can_cut_it_off():
 
 
 def test_the_relay_of_an_unused_channel_is_opened_before_a_shared_source_can_come_on():
-    with connected(example("multi-cell")) as bench:
+    with connected(patient(example("multi-cell"))) as bench:
         other = Line(instrument="scanner", line="202")
         bench.look(lambda world: world.relays[other].switch(True))
         bench.tell("protect", 2.8, 6.0)

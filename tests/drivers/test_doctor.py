@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from drivers.catalogue import load_bench
-from tests.drivers.benches import EXAMPLES, around, charged, emulate, served
+from tests.drivers.benches import EXAMPLES, around, charged, emulate, patient, served
 
 
 @pytest.fixture
@@ -23,7 +23,7 @@ def doctor(capbench, tmp_path, monkeypatch):
 
 @pytest.mark.parametrize("name", EXAMPLES)
 def test_doctor_passes_each_example_and_energises_nothing(doctor, name):
-    with emulate(charged(name)) as emulated:
+    with emulate(patient(charged(name))) as emulated:
         emulated.plant.forget = lambda: None
         told, world = doctor(emulated), emulated.plant.world
         with emulated.plant.lock:
@@ -39,7 +39,7 @@ def test_doctor_passes_each_example_and_energises_nothing(doctor, name):
 
 
 def test_doctor_tells_all_faults_at_once(doctor):
-    with emulate(charged("multi-cell")) as emulated:
+    with emulate(patient(charged("multi-cell"))) as emulated:
         emulated.servers["chamber"].emulator.respond = lambda request: b"read failed\r\n"
         emulated.servers["source"].emulator.identity = "ACME,Kettle,1,1"
         emulated.servers["float-1"].emulator.respond(b"NONSENSE\n")

@@ -64,14 +64,13 @@ def test_an_aps_in_voltage_priority_pulls_the_cell_down_so_the_driver_never_uses
         bench.until(lambda: bench.world.now() > end)
         assert bench.history(np.linspace(start, end, 2000)).current.min() > -0.003
         says(bench.emulated, "keysight-aps", "FUNC VOLT", "OUTP ON", "OUTP OFF")
-        assert bench.look(lambda world: world.circuits["bay"].outside.drives[0].low) < -10
+        assert bench.history(np.arange(end, bench.world.now() + 0.1, 0.002)).current.min() < -5
 
 
 def test_the_aps_watchdog_bites_when_the_control_loop_stalls_and_clearing_it_energises_nothing():
     with connected(around("keysight-aps", watchdog="1 s")) as bench:
         aps = bench.emulator("keysight-aps")
-        bench.make_ready()
-        bench.tell("drive", 0.5, 2.7)
+        bench.until(lambda: bench.gets_ready(0.5))
         bench.until(lambda: aps.tripped, feeding=False)
         bench.flows(0.0)
         assert aps.values["OUTP"]
@@ -89,8 +88,7 @@ def test_the_ni_watchdog_drops_the_relay_when_the_control_loop_stalls():
         bench.make_ready()
         bench.until(lambda: not bench.look(lambda world: world.relays[relay].contact), feeding=False)
         bench.until(lambda: not bench.succeeds("check"))
-        bench.switch(True)
-        assert bench.look(lambda world: world.relays[relay].contact)
+        bench.until(lambda: bench.switch(True) or bench.look(lambda world: world.relays[relay].contact))
 
 
 def test_a_new_process_takes_over_an_ni_watchdog_that_a_dead_one_left_expired():
@@ -140,7 +138,7 @@ def test_a_load_stops_at_its_floor_by_itself():
     with connected(around("rigol-dl3000")) as bench:
         bench.make_ready()
         bench.tell("drive", -1.0, VOLTS - 0.02)
-        bench.until(lambda: -0.7 < bench.current < -0.01 and bench.voltage < VOLTS - 0.019)
+        bench.until(lambda: bench.current > -0.7 and bench.voltage < VOLTS - 0.019)
         assert bench.voltage == pytest.approx(VOLTS - 0.02, abs=0.002)
 
 

@@ -55,14 +55,16 @@ def test_the_example_benches_measure_what_a_rehearsal_does(capbench, tmp_path):
         cases[f"{name} waveform"] = (partial(runs.compare, bench=charged(name), chosen=campaign), bounds)
 
     def attempts(name):
-        # Readings that are polled carry the computer's time stamps, which a stall of the computer spoils.
-        run, bounds, found = *cases[name], []
-        while len(found) < ATTEMPTS and not (found and runs.agree(found[-1], bounds)):
-            found.append(run(tmp_path / name / str(len(found))))
-        return found
+        # A stall of the computer spoils the time stamps of polled readings, and a long one is a timeout.
+        run, bounds = cases[name]
+        for attempt in range(ATTEMPTS - 1):
+            with contextlib.suppress(AssertionError):
+                if runs.agree(run(tmp_path / name / str(attempt)), bounds):
+                    return
+        found = run(tmp_path / name / "last")
+        assert runs.agree(found, bounds), (name, found)
 
-    for name, found in zip(cases, runs.side_by_side(attempts, cases), strict=True):
-        assert runs.agree(found[-1], cases[name][1]), (name, found)
+    runs.side_by_side(attempts, cases)
 
 
 def test_faults_on_the_wire_in_a_step_store_no_wrong_number_and_the_run_goes_on(tmp_path):
