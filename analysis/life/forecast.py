@@ -10,8 +10,9 @@ from analysis.history import History
 from analysis.life.cautions import cautions, mixtures
 from analysis.life.cell import CellForecast, forecast_cell
 from analysis.life.health import Criterion
+from analysis.life.population import Population
 from analysis.life.regression import B10, MEDIAN, Distribution
-from analysis.life.shared import LINEAR, SQUARE_ROOT, Mask, Population, describe_shape
+from analysis.life.shared import LINEAR, SQUARE_ROOT, Mask, describe_shape
 from analysis.life.stresses import (
     TEMPERATURE,
     VOLTAGE,

@@ -70,12 +70,16 @@ class Fit:
 
     @classmethod
     def of(cls, hours: Array, wear: Array) -> "Fit":
-        """Needs three points. The path of the lowest BIC is chosen; one of three parameters needs five."""
+        """Needs three points. The path of the least misfit, where a third parameter must pass an F-test at 95 %.
+
+        An information criterion would take it for half of the straight paths of five points.
+        """
         count = len(hours)
         families = [Family.fit(name, hours, wear) for name in _FAMILIES]
         families = [family for family in families if family.parameters < count]
         eligible = [family for family in families if family.parameters == 2 or count >= 5]
-        chosen = min(eligible, key=lambda f: count * np.log(f.misfit.min()) + f.parameters * np.log(count))
+        penalty = 1 + student_t(count - 3) ** 2 / (count - 3) if count >= 5 else 1.0
+        chosen = min(eligible, key=lambda family: family.misfit.min() * penalty ** (family.parameters - 2))
         return cls(chosen, tuple(families))
 
     def path(self, hours: Array) -> Array:

@@ -15,6 +15,7 @@ MEDIAN: dict[Distribution, float] = {"lognormal": 0.0, "weibull": math.log(math.
 B10: dict[Distribution, float] = {"lognormal": -1.2815515655446004, "weibull": math.log(-math.log(0.9))}
 """Quantiles of log life, in units of its scatter."""
 
+_MEAN: dict[Distribution, float] = {"lognormal": 0.0, "weibull": -np.euler_gamma}
 _LEAST_SCATTER = 1e-3
 """Added in quadrature, so that lives which lie exactly on the model still have a best fit."""
 
@@ -27,28 +28,31 @@ class Regression:
     """The coefficients, then the scatter."""
     covariance: Array
     log_likelihood: Array
-    """Of the lives in hours, not of their logarithms."""
 
 
 def regress(
     design: Array,
-    hours: Array,
+    log_life: Array,
     ends: NDArray[np.bool_],
     weights: Array,
+    sharpness: Array,
     distribution: Distribution,
-    offset: Array | float = 0.0,
 ) -> Regression:
-    """The cells that end must fix every coefficient. `offset` is a known part of the log life."""
-    log_life = np.log(hours) - offset
-    start = log_life @ np.linalg.pinv(design).T
+    """The cells that end must fix every coefficient.
+
+    `sharpness` is 1 for an exact life. A noisy one scatters about the same mean, but 1 / sharpness times as far.
+    """
+    start = (np.linalg.pinv(sharpness[..., None] * design) @ (sharpness * log_life)[..., None])[..., 0]
     residual = log_life - start @ design.T
     # In (coefficients / scatter, 1 / scatter) the log-likelihood is concave, so Newton's method cannot stray.
-    columns = np.concatenate([np.broadcast_to(-design, (len(hours), *design.shape)), residual[..., None]], 2)
+    columns = np.concatenate([np.broadcast_to(-design, (len(start), *design.shape)), residual[..., None]], 2)
+    columns *= sharpness[..., None]
+    shift = (1 - sharpness) * _MEAN[distribution]
     ending = (weights * ends).sum(axis=1)
 
     def evaluate(point: Array) -> tuple[Array, Array, Array]:
         precision = point[:, -1]
-        value, slope, bend = _terms(np.einsum("rnk,rk->rn", columns, point), ends, distribution)
+        value, slope, bend = _terms(np.einsum("rnk,rk->rn", columns, point) + shift, ends, distribution)
         total = (weights * value).sum(axis=1)
         total += ending * (np.log(precision) - (_LEAST_SCATTER * precision) ** 2 / 2)
         gradient = np.einsum("rn,rnk->rk", weights * slope, columns)
@@ -57,10 +61,10 @@ def regress(
         information[:, -1, -1] += ending * (1 / precision**2 + _LEAST_SCATTER**2)
         return total, gradient, information + 1e-12 * np.eye(point.shape[1])
 
-    point = np.zeros((len(hours), design.shape[1] + 1))
-    point[:, -1] = 1 / np.hypot(residual.std(axis=1), _LEAST_SCATTER)
+    point = np.zeros((len(start), design.shape[1] + 1))
+    point[:, -1] = 1 / np.hypot(columns[..., -1].std(axis=1), _LEAST_SCATTER)
     total, gradient, information = evaluate(point)
-    stride = np.ones(len(hours))
+    stride = np.ones(len(start))
     for _ in range(200):
         step = np.linalg.solve(information, gradient[..., None])[..., 0]
         if ((step * gradient).sum(axis=1) * stride < 1e-10).all():
@@ -80,7 +84,7 @@ def regress(
     return Regression(
         np.concatenate([start + point[:, :-1] * scatter, scatter], axis=1),
         jacobian @ np.linalg.solve(information, jacobian.transpose(0, 2, 1)),
-        total - (weights * ends * np.log(hours)).sum(axis=1),
+        total + (weights * ends * np.log(sharpness)).sum(axis=1),
     )
 
 

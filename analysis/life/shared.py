@@ -10,9 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from analysis.history import History
-from analysis.life.cell import HORIZON, first_past_limit, wear_of
-from analysis.life.health import CRITERIA, Criterion
+from analysis.life.cell import HORIZON, first_past_limit
 from analysis.life.paths import EXPONENTS, LEAST_SCATTER, Family
 from analysis.trace import Array
 
@@ -22,6 +20,8 @@ Mask = NDArray[np.bool_]
 # A shape is an index into the exponents followed by the levels at which a saturating path ends.
 _LEVELS = 1 / np.linspace(0.01, 2.5, 250)
 LINEAR, SQUARE_ROOT = (int(np.searchsorted(EXPONENTS, exponent)) for exponent in (1.0, 0.5))
+POWERS = np.concatenate([EXPONENTS, np.ones_like(_LEVELS)])
+"""For each shape, the power of 1 / life to which a cell's wear is proportional."""
 _TREND = 3.0
 """Standard errors of wear below which a cell shows no trend."""
 _SATURATION_EVIDENCE = 4.0
@@ -35,7 +35,10 @@ class SharedPath:
     misfit: Array
     lives: Array
     """Hours; infinite where the path does not reach the limit."""
-    modelled: Mask
+    pace: Array
+    """Life to the power of minus POWERS. Unlike the life, it has normal errors, and may be zero or less."""
+    error: Array
+    """Of the pace: 0 where the limit was passed. Both are NaN where the cell's points do not fix them."""
     resolvable: Array
     """The longest life that would still have shown as a trend."""
     variance: float
@@ -43,8 +46,7 @@ class SharedPath:
 
     @classmethod
     def fit(cls, cells: Sequence[tuple[Array, Array]]) -> "SharedPath":
-        shapes = len(EXPONENTS) + len(_LEVELS)
-        misfit, lives = np.zeros((len(cells), shapes)), np.full((len(cells), shapes), np.inf)
+        misfit, lives, pace, error = (np.full((len(cells), len(POWERS)), x) for x in (0.0, np.inf, np.nan, np.nan))
         powers: dict[int, Family] = {}
         observed = np.zeros(len(cells), dtype=bool)
         for cell, (hours, wear) in enumerate(cells):
@@ -53,13 +55,14 @@ class SharedPath:
                 hours, wear, observed[cell] = hours[: past + 1], wear[: past + 1], True
             if len(hours) >= 2:
                 powers[cell] = Family.fit("power", hours, wear)
-                misfit[cell], lives[cell] = _fit_cell(powers[cell], hours, wear, observed[cell])
+                fits = _fit_cell(powers[cell], hours, wear, observed[cell])
+                misfit[cell], lives[cell], pace[cell], error[cell] = fits
             elif observed[cell]:
                 lives[cell] = hours[0]
         freedom = sum(family.points - 2 for family in powers.values()) - 1
         variance = max(misfit.sum(axis=0).min() / max(freedom, 1), LEAST_SCATTER**2)
         if freedom < 1:
-            misfit[:] = 0
+            misfit[:], pace[~observed], error[~observed] = 0, np.nan, np.nan
         best = int(misfit[:, : len(EXPONENTS)].sum(axis=0).argmin())
         resolvable = np.zeros(len(cells))
         for cell in np.flatnonzero(~observed).tolist():
@@ -71,7 +74,7 @@ class SharedPath:
                 trend = family.scale[best, 0] > least
             if not trend:
                 lives[cell] = np.inf
-        return cls(misfit, lives, ~observed, resolvable, variance)
+        return cls(misfit, lives, pace, error * np.sqrt(variance), resolvable, variance)
 
     def best_shapes(self, weights: Array) -> Indices:
         """For each row of weights on the cells. Where the points cannot tell, the path is linear."""
@@ -94,41 +97,11 @@ def describe_shape(shape: int) -> str:
     return f"an exponential that levels off at {_LEVELS[shape - len(EXPONENTS)]:.0%} of the allowed change"
 
 
-@dataclass(frozen=True)
-class Population:
-    """Cells whose lives are set by whichever limit comes first."""
-
-    paths: dict[Criterion, SharedPath]
-    tested: Array
-
-    @classmethod
-    def of(cls, histories: Sequence[History]) -> "Population":
-        wears = {c: [wear_of(history, c) for history in histories] for c in CRITERIA}
-        last = [[hours.max(initial=0.0) for hours, _ in cells] for cells in wears.values()]
-        paths = {c: SharedPath.fit(cells) for c, cells in wears.items() if any(len(h) for h, _ in cells)}
-        return cls(paths, np.max(last, axis=0))
-
-    def best_shapes(self, weights: Array) -> dict[Criterion, Indices]:
-        return {criterion: path.best_shapes(weights) for criterion, path in self.paths.items()}
-
-    def lives(self, shapes: dict[Criterion, Indices]) -> tuple[Array, Mask]:
-        """For each choice of shapes and each cell: its hours, and whether it ends then or outlives them."""
-        each = np.array([self.paths[criterion].lives[:, chosen].T for criterion, chosen in shapes.items()])
-        modelled = np.array([self.paths[criterion].modelled for criterion in shapes])[:, None, :]
-        each[modelled & (each > HORIZON * self.tested)] = np.inf
-        hours = each.min(axis=0)
-        ends = np.isfinite(hours)
-        # A cell without a trend outlives all that could have been told from one. Censoring it at the end of
-        # the test instead, while its neighbours are extrapolated, would shorten the life at mild stress.
-        extrapolated = np.where(ends & (hours > self.tested), hours, 0).max(axis=1, keepdims=True)
-        resolvable = np.max([self.paths[criterion].resolvable for criterion in shapes], axis=0)
-        return np.where(ends, hours, np.maximum(self.tested, np.minimum(resolvable, extrapolated))), ends
-
-
-def _fit_cell(power: Family, hours: Array, wear: Array, observed: bool) -> tuple[Array, Array]:
-    """The misfit and the life for every shape."""
+def _fit_cell(power: Family, hours: Array, wear: Array, observed: bool) -> tuple[Array, Array, Array, Array]:
+    """For every shape: the misfit, the life, the pace, and its error in units of a reading's."""
     time = hours / power.duration
-    rate, offset, saturating_misfit = _fit_saturating(time, wear)
+    rate, offset, saturating_misfit, spread = _fit_saturating(time, wear)
+    misfit = np.concatenate([power.misfit, saturating_misfit]) * (len(hours) > 2)
     with np.errstate(all="ignore"):
         if observed:
             # Between the two checkpoints around the limit, along the shape.
@@ -136,24 +109,26 @@ def _fit_cell(power: Family, hours: Array, wear: Array, observed: bool) -> tuple
             by_power = ((1 - share) * time[-2] ** EXPONENTS + share) ** (1 / EXPONENTS)
             rate = np.maximum(rate, 1e-6)
             by_level = -np.log((1 - share) * np.exp(-rate * time[-2]) + share * np.exp(-rate)) / rate
-            life = np.concatenate([by_power, by_level])
-        else:
-            to_go = (1 - power.mean) / power.scale[:, 0] + power.centre[:, 0]
-            by_power = np.where(power.scale[:, 0] > 0, to_go ** (1 / EXPONENTS), np.inf)
-            life = np.concatenate([by_power, -np.log1p(-(1 - offset) / _LEVELS) / rate])
-            life = np.where(np.isnan(life), np.inf, np.maximum(life, 1.0))
-        misfit = np.concatenate([power.misfit, saturating_misfit]) * (len(hours) > 2)
-        return misfit, life * power.duration
+            life = np.concatenate([by_power, by_level]) * power.duration
+            return misfit, life, life**-POWERS, np.zeros_like(life)
+        to_go = np.concatenate(
+            [1 - power.mean + power.scale[:, 0] * power.centre[:, 0], -np.log1p(-(1 - offset) / _LEVELS)]
+        )
+        to_go = np.where(to_go > 0, to_go, np.nan)
+        # The cell was seen to be within its limit at its last checkpoint.
+        pace = np.minimum(np.concatenate([power.scale[:, 0], rate]) / to_go, 1) / power.duration**POWERS
+        error = np.concatenate([power.spread[:, 0], spread]) ** -0.5 / to_go / power.duration**POWERS
+        return misfit, np.where(pace > 0, pace ** (-1 / POWERS), np.inf), pace, error
 
 
-def _fit_saturating(time: Array, wear: Array) -> tuple[Array, Array, Array]:
-    """Rate, offset and misfit of wear = offset + level * (1 - exp(-rate * time)), by Gauss-Newton."""
+def _fit_saturating(time: Array, wear: Array) -> tuple[Array, Array, Array, Array]:
+    """Of wear = offset + level * (1 - exp(-rate * time)): the rate, offset, misfit and the rate's precision."""
     levels = _LEVELS[:, None]
     rate = -np.log1p(-np.clip((wear[-1] - wear[0]) / levels, 0, 0.95))
     for _ in range(8):
         remaining = levels * np.exp(-rate * time)
         residual, slope = (x - x.mean(axis=1, keepdims=True) for x in (wear + remaining, time * remaining))
-        step = (residual * slope).sum(axis=1, keepdims=True) / ((slope**2).sum(axis=1, keepdims=True) + 1e-12)
-        rate = np.clip(rate + step, 0, 30)
+        spread = (slope**2).sum(axis=1, keepdims=True) + 1e-12
+        rate = np.clip(rate + (residual * slope).sum(axis=1, keepdims=True) / spread, -1, 30)
     residual = wear + levels * np.expm1(-rate * time)
-    return rate[:, 0], residual.mean(axis=1), residual.var(axis=1) * len(time)
+    return rate[:, 0], residual.mean(axis=1), residual.var(axis=1) * len(time), spread[:, 0]

@@ -95,7 +95,7 @@ def at_the_only_level(
             others = np.abs(levels - levels[ends].mean()) > stress.same_within
             if others.any():
                 notes.append(
-                    f"Only cells at {stress.show(levels[ends].mean())} wear measurably, so the "
+                    f"Only cells at {stress.show(levels[ends].mean())} show a life, so the "
                     f"{others.sum()} at another {stress.name} are left out."
                 )
             kept &= ~others

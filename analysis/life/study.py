@@ -1,15 +1,16 @@
 """The fit of life against stress over many cells, and the uncertainty of whatever is computed from it."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from analysis.life.health import Criterion
 from analysis.life.paths import student_t
+from analysis.life.population import Population
 from analysis.life.regression import Distribution, Regression, regress
-from analysis.life.shared import Indices, Mask, Population
+from analysis.life.shared import Indices, Mask
 from analysis.life.stresses import Stress, Term, Unsupported, require_independent
 from analysis.trace import Array
 
@@ -36,8 +37,8 @@ class Study:
 
     @cached_property
     def lives(self) -> tuple[Array, Mask]:
-        hours, ends = self.population.lives(self.shapes)
-        return hours[0], ends[0]
+        lives = self.population.lives(self.shapes)
+        return lives.hours[0], lives.ends[0]
 
     @cached_property
     def freedom(self) -> int:
@@ -58,13 +59,15 @@ class Study:
         self, shapes: dict[Criterion, Indices], weights: Array | None = None, extra: Array | None = None
     ) -> Regression:
         """With other shapes, weights or one more column. Rows whose lives fix no fit are dropped."""
-        hours, ends = self.population.lives(shapes)
+        lives = self.population.lives(shapes)
         columns = [self._even[0], *(term.column(term.levels) for term in self.fitted)]
         design = np.column_stack(columns if extra is None else [*columns, extra])
-        fixed = np.linalg.matrix_rank(ends[..., None] * design) == design.shape[1]
+        fixed = np.linalg.matrix_rank(lives.ends[..., None] * design) == design.shape[1]
         offset = sum((term.slope * term.column(term.levels) for term in self.terms if term.slope), 0.0)
-        weights = np.ones_like(hours) if weights is None else weights
-        return regress(design, hours[fixed], ends[fixed], weights[fixed], self.distribution, offset)
+        lives, weights = lives.rows(fixed), (np.ones_like(lives.hours) if weights is None else weights)[fixed]
+        likeliest, reading, sharpness = lives.linearized(design, weights, offset)
+        fit = regress(design, reading - offset, lives.paced, weights, sharpness, self.distribution)
+        return replace(fit, log_likelihood=fit.log_likelihood - (weights * lives.paced * likeliest).sum(axis=1))
 
     def slope(self, parameters: Array, stress: Stress) -> Array:
         term = next(term for term in self.terms if term.stress is stress)

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from analysis.life.paths import student_t
+from analysis.life.paths import Fit, student_t
 from tests.analysis.records import PUBLISHED, cell, derive
 
 HOURS = np.array([0, 50, 100, 200, 350, 500, 750, 1000.0])
@@ -54,6 +54,13 @@ def test_a_censored_cell_has_its_reason(rows, cause):
     life = forecast(rows)
     assert (life.end_of_life_hours, life.tested_hours) == (None, rows[-1][0])
     assert cause in life.reason
+
+
+def test_five_points_of_a_straight_path_are_seldom_taken_for_a_bent_one():
+    hours = np.linspace(0, 1000, 5)
+    noises = np.random.default_rng(0).normal(0, 0.005, (100, 5))
+    models = [Fit.of(hours, hours / 2000 + noise).chosen.name for noise in noises]
+    assert models.count("linear") >= 90
 
 
 def test_recovery_does_not_undo_an_end_of_life():

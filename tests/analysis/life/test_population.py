@@ -120,6 +120,21 @@ def test_what_the_cells_cannot_support_is_refused_with_its_cause(cells, cause):
     assert cause in answer.reason
 
 
+def test_cells_whose_wear_is_lost_in_noise_neither_shorten_nor_lengthen_the_life():
+    """Capacitance ends every life, but at mild stress only the ESR, which is measured better, shows a trend."""
+    random = np.random.default_rng(1)
+    hours = np.linspace(0, 1000, 8)
+    cells = []
+    for t, u in [(t, u) for t in (45, 55, 65) for u in (2.5, 2.7)] * 8:
+        wear = hours / median_life(t, u)
+        rows = zip(hours, 100 - 20 * wear + random.normal(0, 1, 8), 0.01 * (1 + 0.3 * wear), strict=True)
+        cells.append((t, u, list(rows)))
+    life = ask(cells, Use(40, 2.5)).life
+    assert life.censored >= 8
+    assert life.median_hours == pytest.approx(median_life(40, 2.5), rel=0.25)
+    assert life.low_hours < median_life(40, 2.5) < life.high_hours
+
+
 def test_a_bent_arrhenius_plot_is_pointed_out():
     answer = ask(fading(MATRIX, lambda t, u: median_life(t, u) / np.where(t > 65, 2, 1)))
     assert any("not straight" in note for note in answer.notes)
