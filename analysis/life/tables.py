@@ -1,4 +1,4 @@
-"""History tables and mission profiles, as people type them."""
+"""History tables, as people type them."""
 
 from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
@@ -8,10 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from analysis.life.stresses import STRESSES, Use
-from analysis.life.typed import HOURS, TEMPERATURE, VOLTAGE, Heading, TypedTable
+from analysis.life.percentages import percent_column, ratios
+from analysis.life.stresses import STRESSES
+from analysis.life.typed import CELL, HOURS, QUANTITIES, TEMPERATURE, VOLTAGE, Heading, TypedTable
+from analysis.life.wide import lengthened
 from analysis.measurement import Measurement, Quantity
-from analysis.readers import ReadOptions, manifest, vocabulary
+from analysis.readers import ReadOptions, vocabulary
 from analysis.readers.table import read_table
 from analysis.record import Record
 from analysis.trace import Context
@@ -21,19 +23,8 @@ from config.errors import InputError, suggest
 TYPED = "table"
 """The method of a value whose table names none."""
 _LARGEST_GUESSED = 500_000
-_CAPACITANCE = "c|cap|capacitance|capacity|kapazitat|capacite|capacitancia|capacidad|capacita"
-_ESR = "(dc )?esr( ?dc)?|r ?(s|i|dc|esr)?|dc ?i?r|((internal|series) )?resistance|(innen)?widerstand|resistencia"
-_QUANTITIES: dict[Quantity, Heading] = {
-    "capacitance": Heading("capacitance", _CAPACITANCE, units.CAPACITANCE, "F"),
-    "esr": Heading("ESR", _ESR, units.RESISTANCE, "Ω"),
-    "leakage": Heading("leakage", "leak(age)?( current)?|lc|i ?l(eak)?|leckstrom", units.CURRENT, "A"),
-}
 _METHOD = "methode?|metodo"
-_CELL = Heading("cell", f"{manifest.CELL}|name|serial( number)?|part")
 _CURRENT = Heading("current", f"((discharge|test) )?({vocabulary.CURRENT})|i", units.CURRENT, "A")
-_SHARE = Heading(
-    "share of time", f"(time )?(share|fraction|percent(age)?|weight|duty|anteil|{HOURS.pattern})( .*)?|", unit="h"
-)
 
 
 @dataclass(frozen=True)
@@ -51,9 +42,11 @@ def is_history_table(path: Path, options: ReadOptions) -> bool:
         if options.current is not None or options.columns or path.stat().st_size > _LARGEST_GUESSED:
             return False
         typed = TypedTable(read_table(path, options))
+        if not any(vocabulary.rank("current", c.name, c.unit) is not None for c in typed.table.columns):
+            typed = TypedTable(lengthened(typed.table))
     except (InputError, OSError):
         return False
-    named = (typed.table.find(_QUANTITIES[quantity].pattern) for quantity in ("capacitance", "esr"))
+    named = (typed.table.find(QUANTITIES[quantity].pattern) for quantity in ("capacitance", "esr"))
     has_current = any(vocabulary.rank("current", c.name, c.unit) is not None for c in typed.table.columns)
     hours = typed.candidates(HOURS)
     is_slow = bool(hours) and hours[0].key != "time" and hours[0].unit in (None, "h", "hours", "Hours", "d", "days")
@@ -61,19 +54,15 @@ def is_history_table(path: Path, options: ReadOptions) -> bool:
     return any(named) and bool(hours) and not has_samples
 
 
-def read_history(path: Path, source: str, options: ReadOptions, methods: Sequence[str] | None = None) -> list[Record]:
+def read_history(
+    path: Path, source: str, options: ReadOptions, methods: Sequence[str] | None, ratios_suffice: bool
+) -> list[Record]:
     """A record for each row. With `methods`, values that the table gives to another method are left out."""
-    typed = TypedTable(read_table(path, options))
-    table = typed.table
-    if typed.find(HOURS) is None or not any(typed.find(_QUANTITIES[name]) for name in ("capacitance", "esr")):
-        raise table.error(
-            f"a history table needs a column of hours and one of C or ESR, as in 'hours;ESR (mΩ);C (F)'; "
-            f"there are {table.listing()}"
-        )
-    values = {quantity: typed.values(heading) for quantity, heading in _QUANTITIES.items() if typed.find(heading)}
+    typed = TypedTable(lengthened(read_table(path, options)))
+    table, values = typed.table, _values(typed, ratios_suffice)
     named = {quantity: _methods(typed, quantity) for quantity in values}
     _check_methods(typed, named, methods)
-    empty = (table.find(heading.pattern) for quantity, heading in _QUANTITIES.items() if quantity not in values)
+    empty = (table.find(heading.pattern) for quantity, heading in QUANTITIES.items() if quantity not in values)
     typed.notes += [f"column {column.label!r} has no values" for column in empty if column and not column.cells.count()]
     currents, simulated = typed.values(_CURRENT), typed.texts(Heading("simulated", "simulated"))
     rows = _rows(
@@ -83,16 +72,20 @@ def read_history(path: Path, source: str, options: ReadOptions, methods: Sequenc
         (row.cell, row.hours, *(names[row.place] for names in named.values()), currents[row.place]) for row in rows
     )
     for (cell, hours, *_), count in repeats.items():
-        if count > 1 and typed.find(_CELL) is None:
+        if count > 1 and typed.find(CELL) is None:
             place = [row.place for row in rows if (row.cell, row.hours) == (cell, hours)][1]
             raise table.error(f"{hours:g} h comes a second time; tell the cells apart by a cell column", place)
         if count > 1:
             typed.notes.append(f"{cell} has {count} rows at {hours:g} h, of which the last counts")
+    ages: dict[str, set[float]] = defaultdict(set)
+    for row in rows:
+        ages[row.cell].add(row.hours)
     records = []
     for row in rows:
         context = Context(
             source,
             cell=row.cell,
+            checkpoint=sum(hours < row.hours for hours in ages[row.cell]),
             stress_hours=row.hours,
             aging_temperature=row.temperature,
             aging_voltage=row.voltage,
@@ -104,7 +97,7 @@ def read_history(path: Path, source: str, options: ReadOptions, methods: Sequenc
         for quantity, column in values.items():
             value, method = column[row.place], named[quantity][row.place]
             if value is not None and value <= 0:
-                what = _QUANTITIES[quantity].what
+                what = QUANTITIES[quantity].what
                 raise table.error(f"the {what} must be above zero; leave it empty if it was not measured", row.place)
             if methods is None or method in (*methods, TYPED):
                 reason = "no value was given" if value is None else None
@@ -114,34 +107,29 @@ def read_history(path: Path, source: str, options: ReadOptions, methods: Sequenc
     return records
 
 
-def read_mission(path: Path, otherwise: Use, options: ReadOptions) -> tuple[Use, ...]:
-    """A row for each part. What a row leaves open is taken from `otherwise`."""
-    typed = TypedTable(read_table(path, ReadOptions(decimal=options.decimal)))
-    table, column = typed.table, typed.find(_SHARE)
-    if column is None or not (typed.find(TEMPERATURE) or typed.find(VOLTAGE)):
-        raise table.error(
-            "a mission needs a column of hours or shares and one of temperature or voltage, as in "
-            f"'hours;temperature (°C);voltage (V)'; there are {table.listing()}"
+def _values(typed: TypedTable, ratios_suffice: bool) -> dict[Quantity, list[float | None]]:
+    values = {}
+    for quantity, heading in QUANTITIES.items() if typed.find(HOURS) else ():
+        if column := percent_column(typed, quantity):
+            if not ratios_suffice:
+                raise typed.table.error(
+                    f"column {column.label!r} is in %, not in {heading.unit}; only `capbench forecast` takes that"
+                )
+            values[quantity] = ratios(typed, column)
+        elif typed.find(heading):
+            values[quantity] = typed.values(heading)
+    if not values.keys() - {"leakage"}:
+        raise typed.table.error(
+            "a history table needs a column of hours and one of C or ESR, as in 'hours;ESR (mΩ);C (F)', or one "
+            f"for each cell, as in 'hours;A1 (F);A2 (F)'; there are {typed.table.listing()}"
         )
-    has_durations = column.cells.cast(str).str.contains(r"\d *\p{L}").any()
-    shares = table.quantities(column, units.DURATION, column.unit or "h") if has_durations else table.numbers(column)
-    parts = []
-    for row, (share, *levels) in enumerate(zip(shares, typed.values(TEMPERATURE), typed.values(VOLTAGE), strict=True)):
-        if not share >= 0:
-            raise table.error(f"the share under {column.label!r} is missing or negative", row)
-        defaults = (otherwise.temperature, otherwise.voltage)
-        for heading, level, default in zip((TEMPERATURE, VOLTAGE), levels, defaults, strict=True):
-            if level is None and default is None and typed.find(heading):
-                raise table.error(f"the {heading.what} is missing; fill it in, or give --{heading.what}", row)
-        temperature, voltage = (d if level is None else level for level, d in zip(levels, defaults, strict=True))
-        parts += [Use(temperature, voltage, float(share))] * bool(share)
-    return tuple(parts)
+    return values
 
 
 def _methods(typed: TypedTable, quantity: Quantity) -> list[str]:
     """A method that is typed once holds for the rows below it."""
-    names = _QUANTITIES[quantity].pattern
-    own = Heading(f"method of {_QUANTITIES[quantity].what}", f"({names}) ({_METHOD})|({_METHOD}) ({names})")
+    names = QUANTITIES[quantity].pattern
+    own = Heading(f"method of {QUANTITIES[quantity].what}", f"({names}) ({_METHOD})|({_METHOD}) ({names})")
     texts = typed.texts(own if typed.find(own) else Heading("method", _METHOD))
     return [" ".join(text.lower().split()) or TYPED for text in _filled_down(texts)]
 
@@ -152,7 +140,7 @@ def _check_methods(typed: TypedTable, named: Mapping[Quantity, list[str]], asked
         raise typed.table.error(f"has no values by method '{asked[0]}'; {suggest(asked[0], present)}")
     for quantity, names in named.items():
         if not asked and len(mixed := sorted(set(names))) > 1:
-            what = _QUANTITIES[quantity].what
+            what = QUANTITIES[quantity].what
             typed.notes.append(f"{what} is by mixed methods ({', '.join(mixed)}); a cell uses one, or --method's")
 
 
@@ -165,7 +153,7 @@ def _filled_down(texts: list[str]) -> list[str]:
 
 
 def _rows(typed: TypedTable, default_cell: str, has_value: list[bool]) -> list[_Row]:
-    cells = _filled_down(typed.texts(_CELL))
+    cells = _filled_down(typed.texts(CELL))
     columns = zip(cells, typed.values(HOURS), typed.values(TEMPERATURE), typed.values(VOLTAGE), strict=True)
     by_cell: dict[str, list[_Row]] = defaultdict(list)
     for place, (cell, seconds, temperature, voltage) in enumerate(columns):

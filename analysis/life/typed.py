@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from analysis.measurement import Quantity
 from analysis.readers import manifest
 from analysis.readers.labels import fold, known_unit
 from analysis.readers.table import Column, Table
@@ -30,10 +31,18 @@ HOURS = Heading(
 )
 TEMPERATURE = Heading("temperature", f"{manifest.TEMPERATURE}|t", units.TEMPERATURE, "°C")
 VOLTAGE = Heading("voltage", manifest.VOLTAGE, units.VOLTAGE, "V")
+_CAPACITANCE = "c|cap|capacitance|capacity|kapazitat|capacite|capacitancia|capacidad|capacita"
+_ESR = "(dc )?esr( ?dc)?|r ?(s|i|dc|esr)?|dc ?i?r|((internal|series) )?resistance|(innen)?widerstand|resistencia"
+QUANTITIES: dict[Quantity, Heading] = {
+    "capacitance": Heading("capacitance", _CAPACITANCE, units.CAPACITANCE, "F"),
+    "esr": Heading("ESR", _ESR, units.RESISTANCE, "Ω"),
+    "leakage": Heading("leakage", "leak(age)?( current)?|lc|i ?l(eak)?|leckstrom", units.CURRENT, "A"),
+}
+CELL = Heading("cell", f"{manifest.CELL}|name|serial( number)?|part")
 
-_NOT_THE_VALUE = re.compile(
+NOT_THE_VALUE = re.compile(
     r"\b(uncertainty|error|err|std|sd|sigma|rated|nominal|initial|limit|min|max|delta|change|loss|rise|eld|bound"
-    r"|measure\w*|room|hold|rest|d[cr]|[cr]0)\b|δ"
+    r"|measure\w*|room|hold|rest|[cr]0)\b|δ|^d[cr]( \w{1,4})?$"
 )
 _TOLD_BY_UNIT = (units.DURATION, units.TEMPERATURE, units.VOLTAGE, units.CAPACITANCE, units.RESISTANCE)
 
@@ -52,7 +61,7 @@ class TypedTable:
         named = [c for c in filled if (matches(c.key) or matches(fold(c.label))) and _may_be(c, heading)]
         if named or heading.dimension not in _TOLD_BY_UNIT:
             return named
-        return [c for c in filled if _dimension(c) is heading.dimension and not _NOT_THE_VALUE.search(fold(c.label))]
+        return [c for c in filled if dimension_of(c) is heading.dimension and not NOT_THE_VALUE.search(fold(c.label))]
 
     def find(self, heading: Heading) -> Column | None:
         found = self.candidates(heading)
@@ -69,11 +78,6 @@ class TypedTable:
         if (column := self.find(heading)) is None:
             return [None] * len(self.table)
         assert heading.dimension is not None
-        if _dimension(column) is units.FRACTION:
-            raise self.table.error(
-                f"column {column.label!r} is in %, not in {heading.unit}; values that start from 100 % can be used "
-                "if the unit is taken out of the heading, since a forecast rests on ratios"
-            )
         if column.unit is None and column.cells.cast(str).str.contains(r"\d$").any():
             self.notes.append(f"{heading.what}: column {column.label!r}, taken to be in {heading.unit}")
         elif not any(re.fullmatch(heading.pattern, name) for name in (column.key, fold(column.label))):
@@ -86,7 +90,7 @@ class TypedTable:
         return self.table.texts(column) if column else [""] * len(self.table)
 
 
-def _dimension(column: Column) -> Dimension | None:
+def dimension_of(column: Column) -> Dimension | None:
     known = known_unit(column.unit) if column.unit else None
     if known and known[0] == "F" and re.fullmatch(TEMPERATURE.pattern, column.key):
         return units.TEMPERATURE
@@ -98,4 +102,4 @@ def _may_be(column: Column, heading: Heading) -> bool:
     if column.key != "t":
         return True
     by_case = units.TEMPERATURE if column.name == "T" else units.DURATION
-    return (_dimension(column) or by_case) is heading.dimension
+    return (dimension_of(column) or by_case) is heading.dimension

@@ -37,7 +37,7 @@ def analyze(
     found = find_sources(paths, options or ReadOptions(), only_histories)
     names = checked_methods(methods, all(source.is_history for source in found.sources))
     of_methods, end_of_life, notes = chosen(found.plans, settings or {})
-    work = partial(examine, methods=names, settings=of_methods)
+    work = partial(examine, methods=names, settings=of_methods, ratios_suffice=only_histories)
     examined = _run(work, found.sources, executor, progress or (lambda done, total: None))
     problems = tuple(dict.fromkeys([*found.problems, *(problem for one in examined for problem in one.problems)]))
     read = [(source, record) for source, one in zip(found.sources, examined, strict=True) for record in one.records]

@@ -20,14 +20,15 @@ class Examined:
     problems: tuple[Problem, ...] = ()
 
 
-def examine(source: Source, methods: Sequence[str] | None, settings: Settings) -> Examined:
+def examine(source: Source, methods: Sequence[str] | None, settings: Settings, ratios_suffice: bool) -> Examined:
     """Never raises for what is in the file: one odd file must not cost the rest of an archive."""
     path = str(source.entry.path)
     try:
         if source.is_history:
             from analysis.life.tables import read_history
 
-            return Examined(tuple(read_history(source.entry.path, source.name, source.entry.options, methods)))
+            entry = source.entry
+            return Examined(tuple(read_history(entry.path, source.name, entry.options, methods, ratios_suffice)))
         return Examined(tuple(_measured(record, methods, settings) for record in source.read()))
     except InputError as error:
         problems = (replace(p, file=source.shown) if p.file == path else p for p in error.problems)

@@ -7,9 +7,9 @@ import typer
 
 from analysis.life.cell import NAMES, CellForecast
 from analysis.life.forecast import Forecast, Life, Question, forecast
+from analysis.life.missions import read_mission
 from analysis.life.regression import Distribution
 from analysis.life.stresses import Use
-from analysis.life.tables import read_mission
 from analysis.readers import ReadOptions
 from analysis.report.words import bounds, sentence
 from analysis.results import Results

@@ -40,6 +40,53 @@ def test_the_published_history_as_people_type_it(forecast, text, encoding):
     assert "one cell" in answer["reason"]
 
 
+@pytest.mark.parametrize(
+    ("header", "new", "aged", "criterion"),
+    [
+        ("C (%)", 100, 60, "capacitance"),
+        ("Capacitance retention [%]", 100, 60, "capacitance"),
+        ("C/C0 (%)", "100 %", "60 %", "capacitance"),
+        ("ΔC (%)", 0, -40, "capacitance"),
+        ("Capacitance loss %", 0, 40, "capacitance"),
+        ("ESR (% of initial)", 100, 300, "esr"),
+        ("ESR increase (%)", 0, 200, "esr"),
+    ],
+)
+def test_percentages_are_enough_for_a_forecast(forecast, header, new, aged, criterion):
+    (cell,) = forecast(f"hours;{header}\n0;{new}\n100;{aged}\n", "--json").json["cells"]
+    assert (cell["end_of_life_hours"], cell["criterion"]) == (pytest.approx(50), criterion)
+
+
+def test_an_analysis_of_a_table_numbers_its_checkpoints_and_takes_no_percentage_for_farads(capbench, tmp_path):
+    path = tmp_path / "aged.csv"
+    path.write_text(table("hours,ESR (mohm),C (F)", "{},{},{}", ROWS[::-1]), encoding="utf-8")
+    measurements = json.loads(capbench("analyze", path, "--json").out)["measurements"]
+    headlines = [(m["checkpoint"], m["value"]) for m in measurements if m["headline"] and m["unit"] == "F"]
+    assert sorted(headlines) == [(0, 380), (1, 313), (2, 283), (3, 238)]
+    path.write_text("hours,C (%)\n0,100\n10,90\n", encoding="utf-8")
+    assert "is in %, not in F" in capbench("analyze", path).err
+
+
+@pytest.mark.parametrize(
+    "header",
+    [
+        "hours;A1 (F);B2 (F);C3 (F)",
+        "hours;A (F);B (F);C (F)",
+        "hours;C A1 (F);C B2 (mF);C C3 (F)",
+        "hours;A1 C (%);B2 C (%);C3 C (%)",
+        "Capacitance (F)\nhours;A1;B2;C3",
+        "Capacitance (F)\nTemperature (°C);70;;60\nVoltage (V);2,7;2,7;2,7\nhours;A1;B2;C3",
+        "hours;A1 70 °C 2,7 V (F);B2 70°C 2,7V (F);C3 60°C 2,7V (F)",
+    ],
+)
+def test_a_column_for_each_cell(forecast, header):
+    answer = forecast(f"{header}\n0;100;100;100\n100;60;62;\n200;;;60\n", "--json", "--activation-energy=0.6eV").json
+    lives = {cell["cell"][0]: round(cell["end_of_life_hours"]) for cell in answer["cells"]}
+    assert lives == {"A": 50, "B": 53, "C": 100}
+    if "°C" in header:
+        assert [round(cell["hours_at_use"]) for cell in answer["cells"]] == [92, 97, 100]
+
+
 def test_an_assumed_unit_is_shown(forecast):
     assert "column 'time', taken to be in h" in forecast(table("time,ESR (mΩ),C (F)", "{},{},{}")).out
 
@@ -51,8 +98,8 @@ def test_an_assumed_unit_is_shown(forecast):
         ("hours,C (F)\n0,100\n10,0\n", "aged.csv:3: the capacitance must be above zero"),
         ("hours,C (F)\n0,100\n,90\n20,80\n", "aged.csv:3: the hours are missing"),
         ("hours,C (F)\n0,100\n10,90\n0,101\n10,92\n", "aged.csv:4: 0 h comes a second time"),
-        ("hours,A (F),B (F)\n0,100,99\n10,90,91\n", "the capacitance could be 'A (F)' or 'B (F)'"),
-        ("hours,C (%)\n0,100\n10,90\n", "is in %, not in F"),
+        ("hours,C DC (F),C AC (F)\n0,100,99\n10,90,91\n", "the capacitance could be 'C DC (F)' or 'C AC (F)'"),
+        ("hours,C (%)\n5,10\n10,20\n", "needs a row at 0 h with 100 or with 0"),
         ("hours,temperature,C (F)\n0,333,100\n10,333,90\n", "aged.csv:2: 333 °C is no aging temperature"),
     ],
 )
