@@ -27,13 +27,14 @@ class Jumps:
     """Of one sample of the current, away from the jumps."""
 
 
-def find_jumps(time: Array, current: Array) -> Jumps:
+def find_jumps(time: Array, current: Array, hum: float = 0.0) -> Jumps:
+    """`hum` is the largest change from one sample to the next that is known to be no jump."""
     if len(current) < 2:
         return Jumps(np.empty(0, np.intp), np.empty(0), 0.0)
     change = current[1:] - current[:-1]
     overall, local = _scatter_of_changes(current)
     code, flicker = _flicker(current, change)
-    overall = max(overall, flicker)
+    overall = max(overall, flicker, hum / 4)
     threshold = np.maximum(_SIGMAS * np.maximum(overall, 0.6 * local), 2.5 * code)
     threshold = np.maximum(threshold, 1e-9 * float(np.abs(thinned(current, 4096)).max()))
     at = _beyond(change, threshold)
@@ -73,6 +74,25 @@ def toggling(time: Array, jumps: Jumps) -> list[tuple[int, int]]:
         if np.mean(rising[1:] != rising[:-1]) > 0.7:
             runs.append((first, last))
     return runs
+
+
+def beating(time: Array, jumps: Jumps) -> float:
+    """The swing of hum that passes for toggling, as 50 Hz does when sampled at 100 Hz; or else zero.
+
+    It drifts in and out of phase with the samples, so it swells and fades, where a waveform starts at full size.
+    """
+    swing, fading, sharp = 0.0, 0, 0
+    for first, last in toggling(time, jumps):
+        sizes = np.abs(jumps.size[first : last + 1])
+        usual = median(thinned(sizes, 1021))
+        levels = np.sort([median(part) for part in np.array_split(sizes[:4096], min(32, len(sizes) // 6))])
+        # Amplitudes that were set take a few values; a beat takes all between.
+        is_smooth = len(levels) >= 8 and np.count_nonzero(np.diff(levels) > 0.01 * usual) >= len(levels) / 3
+        if is_smooth and levels[0] < 0.5 * levels[-1] and jumps.index[last] - jumps.index[first] < 1.5 * len(sizes):
+            swing, fading = max(swing, float(levels[-1])), fading + len(sizes)
+        else:
+            sharp += len(sizes)
+    return swing if fading > sharp else 0.0
 
 
 def _beyond(changes: Array, thresholds: Array) -> Indices:

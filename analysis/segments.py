@@ -3,6 +3,7 @@
 from collections import Counter
 from dataclasses import dataclass, field, replace
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 
@@ -93,7 +94,8 @@ def without_bad_rows(trace: Trace) -> Trace:
     holes = np.flatnonzero(np.diff(rows) > _BRIDGED_SAMPLES + 1)
     gaps = [Gap(float(nudged[hole]), float(nudged[hole + 1]), "rows without a number") for hole in holes]
     columns = {name: getattr(trace, name) for name in _COLUMNS + _RIPPLE_COLUMNS}
-    kept = {name: column[rows] for name, column in columns.items() if column is not None} | {"time": nudged}
+    kept: dict[str, Any] = {name: column[rows] for name, column in columns.items() if column is not None}
+    kept["time"] = nudged
     return replace(trace, gaps=(*trace.gaps, *gaps), **kept)
 
 

@@ -21,7 +21,8 @@ def find_spikes(voltage: Array) -> Indices:
     away, back = change[rows - 1], change[rows]
     height = np.minimum(np.abs(away), np.abs(back))
     usual = np.abs(change[rows[:, None] + _AROUND]).max(axis=1, initial=0.0)
-    return rows[(away * back < 0) & (height > 8 * usual) & (np.abs(away + back) < height / 4)]
+    spikes: Indices = rows[(away * back < 0) & (height > 8 * usual) & (np.abs(away + back) < height / 4)]
+    return spikes
 
 
 def mended(voltage: Array, spikes: Indices) -> Array:

@@ -1,15 +1,18 @@
 """What kind of step a stretch between two jumps of the current is."""
 
+import math
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from analysis.fitting import block_means, block_starts, coarse, median
+from analysis.fitting import block_means, block_starts, coarse, median, thinned
 from analysis.trace import Array, Trace
 
 DRIVEN = ("charge", "discharge")
-_FRAGMENT = 8
+FRAGMENT = 8
 """Fewer samples than this do not show how a piece moves."""
+SETTLING = 0.3
+"""The seconds that a slow source or load may take to reach its current."""
 _LONGEST_PAUSE = 600.0
 
 
@@ -29,8 +32,25 @@ class Sorter:
     def __init__(self, trace: Trace, scatter: float) -> None:
         self.trace, self.scatter = trace, scatter
         self.peak = float(np.abs(coarse(trace.current, 4096)).max())
+        self.top = float(np.abs(thinned(trace.voltage, 1021)).max())
 
     def __call__(self, first: int, stop: int) -> list[Piece]:
+        size = np.abs(self.trace.current[first:stop])
+        loud = max(0.1 * self.peak, 8 * self.scatter)
+        if (
+            len(size) < 2 * FRAGMENT
+            or size[:FRAGMENT].mean() > loud / 4
+            or not (size[-1] > loud or size[len(size) // 2] > loud)
+        ):
+            return self._named(first, stop)
+        # A soft start hides in the noise, or its jump is placed well up the slope.
+        rise = int(np.argmax(size > loud))
+        if size[rise:].mean() < loud or rise < FRAGMENT:
+            return self._named(first, stop)
+        calm = first + rise - int(np.argmax(size[:rise][::-1] < 2 * self.scatter + 0.01 * self.peak))
+        return self._named(first, calm) + self._named(calm, stop)
+
+    def _named(self, first: int, stop: int) -> list[Piece]:
         time = self.trace.time[first:stop]
         # Even in time and in count, so that neither a short fast stretch nor a long slow one is lost.
         in_time = np.searchsorted(time, np.linspace(time[0], time[-1], 32, endpoint=False))
@@ -57,7 +77,7 @@ class Sorter:
         moves = swing > max(flat, 6 * self._voltage_scatter(first, stop))
         if abs(mean) > 0.02 * self.peak and abs(mean) > self.scatter and (moves or self._drives(time, mean)):
             return [Piece("charge" if mean > 0 else "discharge", first, stop, mean)]
-        if strong and swing > 0.1 * height and (voltage[-1] - voltage[0]) * mean > 0:
+        if strong and swing > max(0.1 * height, 0.01 * self.top) and (voltage[-1] - voltage[0]) * mean > 0:
             return [Piece("charge" if mean > 0 else "discharge", first, stop, mean)]
         return self._hold(first, stop) if mean > 0 and not moves else [Piece("rest", first, stop)]
 
@@ -70,7 +90,7 @@ class Sorter:
         voltage = self.trace.voltage[first : min(stop, first + 512)]
         if len(voltage) < 8:
             return 0.0
-        return median(np.abs(np.diff(voltage, 2))) / 1.65 / max(1.0, (stop - first) / 64) ** 0.5
+        return median(np.abs(np.diff(voltage, 2))) / 1.65 / math.sqrt(max(1.0, (stop - first) / 64))
 
     def _taper(self, first: int, stop: int, start: float) -> list[Piece]:
         """Constant current, if any, that gives way to constant voltage."""
@@ -102,6 +122,8 @@ class Sorter:
         for piece in pieces:
             if len(kept) > 1 and kept[-1].stop - kept[-1].first <= 2 and self._alike(kept[-2], piece):
                 kept.pop()
+            if len(kept) == 1 and kept[0].stop == 1 and piece.kind == "hold" and self._opens(kept[0], piece):
+                kept, piece = [], replace(piece, first=0)
             if kept and kept[-1].kind in DRIVEN:
                 piece = self._renamed(kept[-1], piece)
             if kept and self._alike(kept[-1], piece):
@@ -109,6 +131,13 @@ class Sorter:
             else:
                 kept.append(piece)
         return kept
+
+    def _opens(self, lone: Piece, hold: Piece) -> bool:
+        """Whether a record's first sample is only the steep start of its hold."""
+        voltage = self.trace.voltage
+        return bool(
+            lone.current * self.trace.current[1] > 0 and abs(voltage[0] - voltage[hold.stop - 1]) < 0.05 * self.top
+        )
 
     def _alike(self, one: Piece, other: Piece) -> bool:
         if one.kind == "hold":
@@ -123,7 +152,7 @@ class Sorter:
         time, voltage, current = self.trace.time, self.trace.voltage, self.trace.current
         level, own = voltage[driven.stop - 1], slice(piece.first, piece.stop)
         lasts, count = time[piece.stop - 1] - time[piece.first], piece.stop - piece.first
-        if piece.kind == "hold" and count >= _FRAGMENT and lasts < _LONGEST_PAUSE:
+        if piece.kind == "hold" and count >= FRAGMENT and lasts < _LONGEST_PAUSE:
             early, _, late = coarse(current[own], 3)
             steady = abs(early - late) <= 5 * self.scatter * (6 / count) ** 0.5 + 1e-12
             recoil = (level - voltage[own].mean()) * np.sign(driven.current)
@@ -134,12 +163,15 @@ class Sorter:
             pace = (level - voltage[driven.first]) / max(time[driven.stop - 1] - time[driven.first], 1e-9)
             volts = coarse(voltage[own], 4)
             stalls = np.ptp(volts) < 0.2 * abs(pace * lasts * piece.current / driven.current)
-            if np.abs(volts - level).max() < 0.002 * abs(level) and (stalls or count < _FRAGMENT):
+            if np.abs(volts - level).max() < 0.002 * abs(level) and (stalls or count < FRAGMENT):
                 return Piece("hold", piece.first, piece.stop)
         return piece
 
     def _stays(self, hold: Piece, piece: Piece) -> bool:
         """Whether a piece carries on a hold: the same voltage, with current still flowing the same way."""
-        voltage = self.trace.voltage
-        level, kind = voltage[hold.stop - 1], "discharge" if self.trace.current[hold.first] < 0 else "charge"
-        return piece.kind in ("hold", kind) and abs(voltage[piece.stop - 1] - level) < 0.002 * abs(level)
+        if piece.kind not in ("hold", "discharge" if self.trace.current[hold.first] < 0 else "charge"):
+            return False
+        level, own = (median(self.trace.voltage[max(p.first, p.stop - 15) : p.stop]) for p in (hold, piece))
+        return abs(own - level) < 0.002 * abs(level) + self._voltage_scatter(
+            piece.first, min(piece.stop, piece.first + 64)
+        )

@@ -5,9 +5,13 @@ from itertools import groupby, pairwise
 import numpy as np
 
 from analysis.fitting import coarse, median, thinned
-from analysis.jumps import Jumps, find_jumps, toggling
+from analysis.jumps import Jumps, beating, find_jumps, toggling
 from analysis.step_kinds import DRIVEN, Piece, Sorter
 from analysis.trace import Trace
+from analysis.transients import join_decays, join_onsets
+
+_WHOLE_RAMP = 0.35
+"""A step that sweeps this share of the highest voltage stands by itself, as a discharge after a charge in stages."""
 
 
 def search(trace: Trace) -> list[Piece]:
@@ -15,6 +19,8 @@ def search(trace: Trace) -> list[Piece]:
     if len(trace.time) < 2:
         return []
     jumps = find_jumps(trace.time, trace.current)
+    if hum := beating(trace.time, jumps):
+        jumps = find_jumps(trace.time, trace.current, hum)
     waveforms = _waveforms(trace, jumps)
     sorter = Sorter(trace, jumps.scatter)
     level = np.maximum(np.abs(trace.current[jumps.index]), np.abs(trace.current[jumps.index - 1]))
@@ -27,7 +33,8 @@ def search(trace: Trace) -> list[Piece]:
         if waveform.first > first:
             inside = cuts[(cuts > first) & (cuts < waveform.first)]
             plain = [part for span in _spans(first, inside.tolist(), waveform.first) for part in sorter(*span)]
-            pieces += _join_staircases(trace, sorter.merged(plain))
+            plain = join_onsets(trace, join_decays(trace, sorter.merged(plain), jumps.scatter))
+            pieces += _join_staircases(trace, plain, sorter.top)
         pieces.append(waveform)
         first = waveform.stop
     return pieces[:-1]
@@ -60,13 +67,14 @@ def _waveforms(trace: Trace, jumps: Jumps) -> list[Piece]:
         stop = len(trace.time) if len(trace.time) - stop <= 2 * dwell else stop
         # A switched resistor draws either nothing or one current, and needs several samples a period.
         levels = np.abs(coarse(trace.current[first:stop], max(1, min(8, (last_jump - first_jump) // 12))))
-        switched = dwell >= 3 and bool(np.all(np.abs(levels - swing / 2) < 0.2 * swing))
+        idle = np.mean(np.abs(trace.current[first:stop][:4096]) < 0.2 * swing)
+        switched = dwell >= 3 and idle > 0.05 and bool(np.all(levels < swing))
         band_passed = dwell >= 3 and abs(float(trace.voltage[first:stop].mean())) < 0.005
         found.append(Piece("ripple" if switched or band_passed else "excite", first, stop))
     return found
 
 
-def _join_staircases(trace: Trace, pieces: list[Piece]) -> list[Piece]:
+def _join_staircases(trace: Trace, pieces: list[Piece], top: float) -> list[Piece]:
     """Three or more levels in one direction make a staircase, with the brief levels on either side."""
     members = [False] * len(pieces)
     place = 0
@@ -78,7 +86,8 @@ def _join_staircases(trace: Trace, pieces: list[Piece]) -> list[Piece]:
     longest = 1.2 * max((last for last, member in zip(lasts, members, strict=True) if member), default=0.0)
     order = list(range(len(pieces)))
     for previous, place in [*pairwise(order), *pairwise(order[::-1])]:
-        members[place] |= members[previous] and lasts[place] <= longest and place > 0
+        sweep = abs(trace.voltage[pieces[place].stop - 1] - trace.voltage[pieces[place].first])
+        members[place] |= members[previous] and lasts[place] <= longest and sweep < _WHOLE_RAMP * top and place > 0
     joined: list[Piece] = []
     for member, group in groupby(zip(members, pieces, strict=True), key=lambda pair: pair[0]):
         parts = [piece for _, piece in group]

@@ -69,6 +69,8 @@ class Context:
     """Corners of the first-order band-pass before the ripple voltage, in Hz."""
     nominal_current: bool = False
     """The current was not recorded: it is the stated value while the voltage ramps, and 0 in rests and holds."""
+    edge_position: float | None = None
+    """Where between two rows a cycler's steps begin, as its step time shows: 0 is at the earlier row."""
     simulated: bool = False
     interrupted: bool = False
     """Cut short by a pause, a fault or a kill. An interrupted checkpoint is repeated in a later run."""

@@ -46,7 +46,10 @@ def measure(trace: Trace, methods: Sequence[str] | None = None, settings: Settin
         answers = {method.id: list(_run(record, method)) for method in chosen}
     if record.named:
         return [found for method in chosen for found in _answer_of(record, method, answers[method.id])]
+    # Of a user's own file, say why a headline method has nothing at all, though another method has.
+    silent = [name for name in _LEADING[:2] if record.context.kind == "file" and not _has_value(answers[name])]
     told = [found for answer in answers.values() for found, notable in answer if notable]
+    told += [answers[name][0][0] for name in silent if answers[name] and not any(n for _, n in answers[name])]
     if any(found.value is not None or "upper_bound" in found.details for found in told):
         return _without_repeated_reasons(told)
     tried = [found for answer in answers.values() for found, _ in answer]
@@ -55,9 +58,13 @@ def measure(trace: Trace, methods: Sequence[str] | None = None, settings: Settin
     return _without_repeated_reasons(tried)
 
 
+def _has_value(answer: list[tuple[Measurement, bool]]) -> bool:
+    return any(found.value is not None for found, _ in answer)
+
+
 def _answer_of(record: Record, method: Method, answer: list[tuple[Measurement, bool]]) -> list[Measurement]:
     """Steps that the method is not meant for are passed over, as long as another gave a value."""
-    if any(found.value is not None for found, _ in answer):
+    if _has_value(answer):
         return [found for found, notable in answer if notable]
     nothing = Unfit(f"the record has no {method.needs}")
     return _without_repeated_reasons([found for found, _ in answer]) or _absent(record, method, nothing)

@@ -7,11 +7,12 @@ from dataclasses import replace
 import numpy as np
 
 from analysis.fitting import Line, block_means, block_starts, fit_line, mean_with_error, median
+from analysis.measurement import Quantity
 from analysis.methods import flags
 from analysis.methods.intercept import ramp_intercept
 from analysis.methods.lines import early_window
 from analysis.methods.method import Estimate, Method, Unfit
-from analysis.methods.ramp import find_ramp, noise_around, window_flags
+from analysis.methods.ramp import find_ramp, noise_around, refuse_transient, window_flags
 from analysis.methods.record import Record
 from analysis.segments import Segment
 from analysis.trace import Array
@@ -20,6 +21,7 @@ _CUTOFF = 100.0
 _ORDER = 5
 _FILTER_RATE = 500.0
 _LEAST_RISE = 0.02
+_QUANTITIES: tuple[Quantity, ...] = ("capacitance", "esr")
 
 
 def low_pass(time: Array, voltage: Array) -> tuple[Array, Array]:
@@ -58,20 +60,13 @@ def _esr(record: Record, segment: Segment, window: slice, line: Line) -> Estimat
     return replace(found, details={**found.details, "whole_line_esr": whole.value})
 
 
-def _charge_line(record: Record, segment: Segment) -> Iterator[Estimate]:
-    ramp = record.once(find_ramp, segment)
-    window = _constant_part(record, ramp.samples)
-    time = record.time[window]
-    if len(time) < 5 or record.voltage[window.stop - 1] - record.voltage[window.start] < _LEAST_RISE:
-        raise Unfit("the charge is too short: it needs 5 samples and 20 mV at constant current")
+def _capacitance(record: Record, segment: Segment, window: slice, line: Line) -> Estimate:
+    refuse_transient(record, segment, window)
+    ramp, time = record.once(find_ramp, segment), record.time[window]
     span = (float(time[0]), float(time[-1]))
-    record.refuse_gaps(*span)
-    raw = fit_line(time, record.voltage[window])
-    smooth = fit_line(*low_pass(time, record.voltage[window]))
-    line = replace(raw, mean=smooth.at(raw.centre), slope=smooth.slope)
     current, current_error = mean_with_error(time, record.current[window])
     slope_error = line.slope_error(noise_around(record, window, ramp.samples))
-    yield Estimate(
+    return Estimate(
         "capacitance",
         current / line.slope,
         current / line.slope * math.hypot(slope_error / line.slope, current_error / current),
@@ -79,17 +74,29 @@ def _charge_line(record: Record, segment: Segment) -> Iterator[Estimate]:
         {"current": current, "voltage": line.mean, "window": span},
         record.evidence(window, span, np.array(span), np.array([line.at(end) for end in span])),
     )
-    try:
-        yield _esr(record, segment, window, line)
-    except Unfit as refusal:
-        yield Estimate("esr", None, flags=refusal.flags, reason=str(refusal))
+
+
+def _charge_line(record: Record, segment: Segment) -> Iterator[Estimate]:
+    window = _constant_part(record, record.once(find_ramp, segment).samples)
+    time = record.time[window]
+    if len(time) < 5 or record.voltage[window.stop - 1] - record.voltage[window.start] < _LEAST_RISE:
+        raise Unfit("the charge is too short: it needs 5 samples and 20 mV at constant current")
+    record.refuse_gaps(float(time[0]), float(time[-1]))
+    raw = fit_line(time, record.voltage[window])
+    smooth = fit_line(*low_pass(time, record.voltage[window]))
+    line = replace(raw, mean=smooth.at(raw.centre), slope=smooth.slope)
+    for quantity, estimate in zip(_QUANTITIES, (_capacitance, _esr), strict=True):
+        try:
+            yield estimate(record, segment, window, line)
+        except Unfit as refusal:
+            yield Estimate(quantity, None, flags=refusal.flags, reason=str(refusal))
 
 
 METHODS = (
     Method(
         "charge-line",
         "Line through a constant-current charge",
-        ("capacitance", "esr"),
+        _QUANTITIES,
         "charge",
         lambda record: record.steps("charge"),
         _charge_line,

@@ -11,7 +11,7 @@ from analysis.methods.edge import approach, find_edge
 from analysis.methods.lines import early_window
 from analysis.methods.method import Estimate, Method, Unfit
 from analysis.methods.profile import capacitance_profile
-from analysis.methods.ramp import find_ramp, noise_around, window_flags
+from analysis.methods.ramp import find_ramp, noise_around, refuse_transient, window_flags
 from analysis.methods.record import Record
 from analysis.segments import Segment
 
@@ -36,12 +36,13 @@ def _ohmic_drop(record: Record, segment: Segment, samples: slice, current: float
 def _cv_curve(record: Record, segment: Segment) -> Iterator[Estimate]:
     ramp = record.once(find_ramp, segment)
     start, end = float(record.time[ramp.samples.start]), float(record.time[ramp.samples.stop - 1])
-    # While the pores fill, the voltage moves faster than the capacitance alone would have it.
+    # The first second goes to filling the pores.
     window = record.between(start + min(1.0, (end - start) / 10), end, ramp.samples)
     time, voltage, current = record.time[window], record.voltage[window], record.current[window]
     if len(time) < 12 or abs(voltage[-1] - voltage[0]) < _LEAST_SWING:
         raise Unfit(f"the {segment.kind} is too short: it needs 12 samples and 0.1 V")
     record.refuse_gaps(start, end)
+    refuse_transient(record, segment, window)
     starts = block_starts(len(time), min(_POINTS, len(time) // 2))
     times, volts, amps = (block_means(column, starts) for column in (time, voltage, current))
     charges = np.diff(times) * (amps[1:] + amps[:-1]) / 2

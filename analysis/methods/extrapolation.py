@@ -46,6 +46,18 @@ def _best_tail(record: Record, hold: Segment, start: float, length: float) -> tu
     return replace(tail, error=max(tail.error, float(values.std()))), window
 
 
+def _above_zero(tail: Tail, length: float) -> Tail:
+    """No cell's current heads for a floor below zero: such a fit follows something else, as the room's temperature."""
+    if tail.floor >= 0 or (last := float(tail.at(length))) <= 0:
+        return tail
+    # A power law without a floor that leaves the end of the hold at the same slope.
+    exponent = tail.exponent * (1 - tail.floor / last)
+    least = last * ((TARGET + tail.head_start) / (length + tail.head_start)) ** -exponent
+    if least - tail.value < 2 * tail.error:
+        return tail
+    return replace(tail, error=math.hypot(tail.error, least - tail.value), misfit=math.inf)
+
+
 def _shortcut(record: Record, hold: Segment, start: float, ratio: float) -> Estimate:
     early = reading(record, hold, min(start + _SHORTCUT_TIME, hold.step.end))
     value, error = (early.value or 0.0) * ratio, (early.uncertainty or 0.0) * ratio
@@ -73,7 +85,12 @@ def _extrapolated(record: Record, hold: Segment) -> Iterator[Estimate]:
     tail, window = _best_tail(record, hold, start, length)
     if tail.amplitude < 0 and tail.value > 1.1 * tail.at(length) + 3 * tail.error:
         raise Unfit("the current rises during the hold: check the temperature and the cell", notable=True)
+    tail = _above_zero(tail, length)
     moving, farads = drift(record, window), capacitance(record) or 0.0
+    late = drift(record, slice((window.start + window.stop) // 2, window.stop))
+    if abs(late.rate) < abs(moving.rate) - 4 * late.error:
+        # Behind a shunt the voltage creeps up as the current falls. That dies away, and the tail has fitted it.
+        moving = replace(late, rate=0.0) if abs(late.rate) < abs(moving.rate) / 1.5 else late
     value = tail.value - farads * moving.rate
     span = (float(record.time[window.start]), float(record.time[window.stop - 1]))
     drifts = abs(moving.rate) > 4 * moving.error + 1e-12

@@ -8,6 +8,7 @@ NO_EXCITATION = "no-excitation"
 CURRENT_NOT_CONSTANT = "current-not-constant"
 NOT_SOAKED = "not-soaked"
 HUM_ON_CARRIER = "hum-on-carrier"
+SOURCE_ACROSS_CELL = "source-across-cell"
 INTERRUPTED = "interrupted-run"
 MISSING_SAMPLES = "missing-samples"
 SPIKES = "spikes"
@@ -38,6 +39,8 @@ ADVICE: dict[str, str] = {
     NOT_SOAKED: "The cell was not at the intended temperature when the protocol began. Soak it for longer.",
     HUM_ON_CARRIER: "Mains hum falls on the switching frequency and adds to the signal. "
     "Switch at a frequency that is no multiple of the mains: a ripple at 125 Hz, or a toggle each 12 ms.",
+    SOURCE_ACROSS_CELL: "The source that holds the voltage takes a share of the ripple, so the ESR reads low: "
+    "by 2 % at 0.4 mΩ and 10 % at 2.2 mΩ, for a lone cell on 20 mΩ of leads. Put a rest before the ripple step.",
     INTERRUPTED: "The run was cut short. Prefer its repeat.",
     MISSING_SAMPLES: "Some rows had no number and were left out. Check the logger and the file.",
     SPIKES: "Lone voltage readings far from their neighbours were replaced. Check the sense leads and shielding.",

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from analysis.fitting import block_means, coarse, mean_with_error, median, resolution
+from analysis.fitting import block_means, coarse, fit_line, mean_with_error, median, resolution, rounding_error
 from analysis.measurement import Curve
 from analysis.methods import flags
 from analysis.methods.leakage import HOUR, bounded, capacitance, drift, hold_start, log_blocks, slow_samples
@@ -31,6 +31,7 @@ def reading(record: Record, hold: Segment, end: float) -> Estimate:
     elapsed = end - start
     samples = slow_samples(record, hold)
     window = record.between(end - min(elapsed / 10, HOUR), end, samples)
+    is_sparse = window.stop - window.start < 4
     window = slice(max(min(window.start, window.stop - 4), hold.first), window.stop)
     longer = record.between(end - min(elapsed / 2, 5 * HOUR), end, samples)
     window, longer = _undisturbed(record.current, window, longer)
@@ -40,6 +41,12 @@ def reading(record: Record, hold: Segment, end: float) -> Estimate:
     span = (float(time[0]), float(time[-1]))
     record.refuse_gaps(*span)
     current, error = mean_with_error(time, record.current[window])
+    if is_sparse:
+        # The few samples reach further back than they should, to where the current was higher.
+        line, middle = fit_line(time, record.current[window]), min(end - min(elapsed / 20, HOUR / 2), span[1])
+        current, error = line.at(middle), error * math.sqrt(line.leverage(middle) * len(time))
+    if not record.context.current_resolution:
+        error = math.hypot(error, rounding_error(record.current[window], _code(record.current[samples])))
     voltage = float(record.voltage[window].mean())
     moving = drift(record, window)
     # A longer stretch gives a far finer slope, as long as the drift is steady.
@@ -71,6 +78,12 @@ def reading(record: Record, hold: Segment, end: float) -> Estimate:
         details,
         record.evidence(shown, span, np.array(span), np.array([current, current]), of_current=True),
     )
+
+
+def _code(current: Array) -> float:
+    """The converter's step, from the end of a hold: there the decay passes through every code."""
+    changed = np.flatnonzero(current[1:] != current[:-1])
+    return resolution(current[np.append(changed[-255:], -1)])
 
 
 def _undisturbed(current: Array, window: slice, longer: slice) -> tuple[slice, slice]:

@@ -22,6 +22,9 @@ from analysis.methods.ramp import find_ramp, noise_around, window_flags
 from analysis.methods.record import Record
 from analysis.segments import Segment
 
+_GROSS_TIMING = 0.25
+"""Of the drop. Beyond this, an error bar without the timing would promise digits that are not there."""
+
 
 def ramp_intercept(
     record: Record,
@@ -75,6 +78,8 @@ def intercept(
     timing = edge.doubt * abs(line.slope - before.line.slope)
     if timing > 0.02 * abs(gap):
         raised.append(flags.UNCERTAIN_EDGE)
+    if timing > _GROSS_TIMING * abs(gap):
+        gap_error = math.hypot(gap_error, timing / math.sqrt(3))
     details = {
         "current": max(abs(current), abs(before.current)) if segment.kind == "rest" else abs(current),
         "voltage": before.voltage,

@@ -11,6 +11,8 @@ from analysis.methods.method import Estimate
 from analysis.methods.record import Record
 from analysis.segments import Segment
 from analysis.trace import Array
+from config.quantities import format_quantity
+from config.units import CURRENT
 
 HOUR = 3600.0
 
@@ -64,13 +66,13 @@ def bounded(estimate: Estimate, resolution: float) -> Estimate:
         return estimate
     bound = max(resolution, max(value, 0.0) + 2 * error)
     if value < -3 * math.hypot(error, resolution) or bound == 0:
-        reason = "no current flows into the cell: it is not being held, or the current channel has an offset"
+        reason = "no current flows into the cell: it is not being held, the channel has an offset, or --sign is needed"
         return replace(estimate, value=None, uncertainty=None, reason=reason)
     return replace(
         estimate,
         value=None,
         uncertainty=None,
-        reason=f"the leakage is below {bound * 1e6:.3g} µA, the least that this record resolves",
+        reason=f"the leakage is below {format_quantity(bound, CURRENT, 3)}, the least that this record resolves",
         flags=[*estimate.flags, flags.BELOW_RESOLUTION],
         details={**estimate.details, "upper_bound": bound},
     )

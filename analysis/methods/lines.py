@@ -24,6 +24,9 @@ def early_window(record: Record, segment: Segment, usable: slice) -> tuple[slice
         raise Unfit(f"the {segment.kind} is too short: it lasts {max(length, 0.0):.2g} s")
     end = min(length, 3.0)
     window = record.between(edge.time + end / 3, edge.time + end, usable)
+    if window.stop - window.start < 2:
+        # At about a sample a second, the second one may come just too late.
+        window = record.between(edge.time + 0.8 * end / 3, edge.time + 1.15 * end, usable)
     return window, [flags.SCALED_WINDOW] if end < 2.9 else []
 
 

@@ -37,7 +37,6 @@ class Blocks:
     """The blocks of each interval, a row each, padded."""
     valid: NDArray[np.bool_]
     """Which of those are not padding."""
-    step_times: Array
     current_scatter: float
     edge_doubt: float
     current_before: float
@@ -100,7 +99,6 @@ def average(record: Record, samples: slice) -> Blocks:
         charge,
         kept[places][usable],
         (columns < sizes[:, None])[usable],
-        time[edges][usable],
         scatter,
         0.0 if commanded else median(spacing) * min(share.min(), 1 - share.max()),
         float(amps[0]),

@@ -16,6 +16,7 @@ from analysis.methods.method import Estimate, Method, Unfit
 from analysis.methods.pore_blocks import Blocks, average
 from analysis.methods.pore_states import mean_pore_charge
 from analysis.methods.profile import capacitance_profile
+from analysis.methods.ramp import BRIEF
 from analysis.methods.record import Record
 from analysis.methods.saturation import is_clipped
 from analysis.segments import Segment, joined
@@ -95,7 +96,18 @@ def _block_noise(blocks: Blocks, fit: _Fit) -> Array:
 def _staircases(record: Record) -> list[Segment]:
     """Asked by name, any steps of the current will do."""
     found = joined(record.steps("staircase"))
-    return found or (joined(record.steps("charge", "discharge", "rest")) if record.named else [])
+    if found or not (record.named or _is_pulse_train(record)):
+        return found
+    return joined(record.steps("charge", "discharge", "rest"))
+
+
+def _is_pulse_train(record: Record) -> bool:
+    """A staircase that returns to zero between its levels. They stay steps of their own, for the other methods."""
+    pulses = record.steps("charge", "discharge")
+    if record.trace.steps or len(pulses) < 3 or any(not 0 < pulse.duration <= BRIEF for pulse in pulses):
+        return False
+    sweeps = [abs(record.voltage[pulse.stop - 1] - record.voltage[pulse.first]) for pulse in pulses]
+    return not record.context.nominal_current and bool(max(sweeps) < 0.3 * thinned(record.voltage, 255).max())
 
 
 def _pore_model(record: Record, segment: Segment) -> Iterator[Estimate]:

@@ -15,6 +15,8 @@ from analysis.segments import Segment
 from analysis.trace import Array
 
 ENOUGH_SAMPLES = 10
+BRIEF = 10.0
+"""A step that is no longer than this may be over before the pores have filled."""
 
 
 @dataclass(frozen=True)
@@ -99,7 +101,7 @@ def _current_is_clipped(record: Record, segment: Segment, first: int) -> bool:
     if isinstance(commanded, float) and abs(median(current)) < 0.97 * abs(commanded):
         return True
     rests = [side for side in (segment.before, segment.after) if side and side.kind == "rest"]
-    return any(len(np.unique(record.current[rest.samples][5:-5][:256])) > 4 for rest in rests)
+    return any(len(np.unique(record.current[rest.first + 20 : rest.stop - 5][-256:])) > 4 for rest in rests)
 
 
 def window_flags(record: Record, ramp: Ramp, window: slice) -> list[str]:
@@ -115,6 +117,20 @@ def window_flags(record: Record, ramp: Ramp, window: slice) -> list[str]:
     if stray > 0 and stray > 3 * median(np.abs(np.diff(current[:256]))) * math.sqrt(len(levels) / count):
         raised.append(flags.CURRENT_NOT_CONSTANT)
     return raised
+
+
+def refuse_transient(record: Record, segment: Segment, window: slice) -> None:
+    """While the pores fill, the voltage moves faster than the capacitance alone would have it."""
+    if segment.duration > BRIEF or window.stop - window.start < 16:
+        return
+    middle = (window.start + window.stop) // 2
+    halves = (slice(window.start, middle), slice(middle, window.stop))
+    early, late = (fit_line(record.time[half], record.voltage[half]) for half in halves)
+    # C(U) bends the curve too, in proportion to the voltage that is swept.
+    swept = abs(late.mean - early.mean) / max(abs(early.mean), abs(late.mean), record.context.rated_voltage or 0.0)
+    excess = abs(early.slope) - abs(late.slope) * (1.08 + 1.2 * swept)
+    if excess > 0 and excess > 5 * late.slope_error(noise_around(record, halves[1], window)):
+        raise Unfit(f"the {segment.kind} ends while the pores are still filling, so its slope does not give C")
 
 
 def noise_around(record: Record, window: slice, within: slice) -> Noise:
@@ -138,11 +154,20 @@ def first_past(record: Record, ramp: Ramp, level: float) -> int:
     return int(ramp.samples.start) + lower + int(np.count_nonzero(ramp.sign * (voltage[lower:upper] - level) < 0))
 
 
+def _past_the_rise(record: Record, ramp: Ramp) -> int:
+    """Without a measured current, a ramp opens with the samples of the source's rise."""
+    start, count = int(ramp.samples.start), min(32, (ramp.samples.stop - ramp.samples.start) // 4)
+    if not record.context.nominal_current or count < 8:
+        return start
+    moves = ramp.sign * np.diff(record.voltage[start : start + count])
+    return start + int(np.argmax(moves <= 1.5 * np.abs(moves[count // 2 :]).max()))
+
+
 def crossing(record: Record, ramp: Ramp, share: float) -> Crossing:
     """When the ramp passes a share of the rated voltage, by a line through the samples around it."""
     rated = record.rated_voltage
     level, reach = share * rated, 0.02 * rated * ramp.sign
-    start, stop = ramp.samples.start, ramp.samples.stop
+    start, stop = _past_the_rise(record, ramp), ramp.samples.stop
     index = first_past(record, ramp, level)
     place = f"{share * 100:g} % of the rated voltage ({level:.4g} V)"
     if index <= start:

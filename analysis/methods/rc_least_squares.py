@@ -24,7 +24,7 @@ _CURVE_POINTS = 60
 def _excitations(record: Record) -> list[Segment]:
     """The levels of one excitation count as one. Asked by name, any record may hold a toggling current."""
     found = joined(record.steps("excite"))
-    return found or (joined(record.steps(*{s.kind for s in record.segments})) if record.named else [])
+    return found or (record.stretches() if record.named else [])
 
 
 def _rc_least_squares(record: Record, segment: Segment) -> Iterator[Estimate]:
@@ -62,6 +62,11 @@ def _rc_least_squares(record: Record, segment: Segment) -> Iterator[Estimate]:
         )
     if _beats(time, current, fits.esr[used], error):
         raised.append(flags.HUM_ON_CARRIER)
+    # With the toggle anywhere between two samples, the charge that it moves passes for resistance.
+    doubt = min(settings.edge_position, 1 - settings.edge_position) * (time[-1] - time[0]) / (len(time) - 1)
+    timing = doubt * abs(median(fits.inverse_capacitance[used]))
+    if timing > 0.02 * esr and not record.trace.steps:
+        raised.append(flags.UNCERTAIN_EDGE)
     inner = fits.voltage - esr * fits.current
     details = {
         "current": float(np.abs(fits.current[used]).mean()),

@@ -13,7 +13,7 @@ from analysis.fitting import coarse, fit_line, median, resolution, thinned
 from analysis.measurement import Evidence
 from analysis.methods import flags
 from analysis.methods.method import Unfit
-from analysis.segments import Segment, cut, without_bad_rows
+from analysis.segments import Segment, cut, joined, without_bad_rows
 from analysis.settings import Settings
 from analysis.spikes import find_spikes, mended
 from analysis.step_kinds import DRIVEN
@@ -21,6 +21,7 @@ from analysis.trace import Array, Trace
 
 _T = TypeVar("_T")
 _EVIDENCE_SAMPLES = 200
+_MOST_OVERVOLTAGE = 1.5
 
 
 class Record:
@@ -44,6 +45,10 @@ class Record:
         """Those of these kinds that are there to be measured."""
         return [segment for segment in self.segments if segment.measured and segment.kind in kinds]
 
+    def stretches(self) -> list[Segment]:
+        """All steps that follow one another as one, whatever their kind."""
+        return joined([segment for segment in self.segments if segment.measured])
+
     def once(self, compute: Callable[["Record", Segment], _T], segment: Segment) -> _T:
         """The result of `compute`, shared between the methods."""
         if (compute, segment) not in self._remembered:
@@ -66,7 +71,16 @@ class Record:
     def rated_voltage(self) -> float:
         if not self.context.rated_voltage:
             raise Unfit("the rated voltage is not known: give it with --rated-voltage", notable=True)
+        if self._usual_top > _MOST_OVERVOLTAGE * self.context.rated_voltage:
+            reason = f"the record reaches {self._usual_top:.3g} V, far above the rated {self.context.rated_voltage:g} V"
+            raise Unfit(f"{reason}: give the rating of the whole module with --rated-voltage", notable=True)
         return self.context.rated_voltage
+
+    @cached_property
+    def _usual_top(self) -> float:
+        """The highest voltage but for outliers."""
+        voltage = np.sort(thinned(self.voltage, 255))
+        return float(voltage[-1 - len(voltage) // 50])
 
     def between(self, start: float, end: float, within: slice) -> slice:
         """The samples from one time to another, both included."""

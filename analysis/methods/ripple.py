@@ -13,13 +13,15 @@ from analysis.methods import flags
 from analysis.methods.method import Estimate, Method, Unfit
 from analysis.methods.record import Record
 from analysis.methods.saturation import is_clipped
-from analysis.segments import Segment, joined
+from analysis.segments import Segment
 from analysis.trace import Array
 
 Phasors = NDArray[np.complex128]
 
 _FEWEST_PERIODS = 8
 _MAINS = (50.0, 60.0)
+_SHUNTED_ESR = 5e-4
+"""Above this, a source on usual leads takes more than 2 % of the ripple."""
 _TAPER = 0.1
 """Of the record, at either end: keeps strong hum from leaking, at little cost in noise."""
 
@@ -130,6 +132,14 @@ def _hum(spectra: _Spectra, frequency: float, band: tuple[float, float] | None) 
     return 0.0 if beside_carrier else None
 
 
+def _is_held(segment: Segment) -> bool:
+    """A ripple step leaves the source as the step before it did."""
+    step = segment.before
+    while step and step.kind == "ripple":
+        step = step.before
+    return step is not None and step.kind == "hold"
+
+
 def _ripple(record: Record, segment: Segment) -> Iterator[Estimate]:
     time, voltage, current, filtered = _signals(record, segment)
     band = record.context.ripple_band if filtered else None
@@ -152,6 +162,7 @@ def _ripple(record: Record, segment: Segment) -> Iterator[Estimate]:
     hum = _hum(spectra, frequency, band)
     raised = {
         flags.HUM_ON_CARRIER: hum is not None,
+        flags.SOURCE_ACROSS_CELL: filtered and esr > _SHUNTED_ESR and _is_held(segment),
         flags.TOO_FEW_SAMPLES: period < 3.9,
         flags.CLIPPED_CHANNEL: is_clipped(voltage) or is_clipped(current, levels_expected=True),
     }
@@ -177,7 +188,7 @@ def _ripples(record: Record) -> list[Segment]:
     found = record.steps("ripple")
     if found or not record.named:
         return found
-    return record.steps("excite") or joined(record.steps(*{s.kind for s in record.segments}))
+    return record.steps("excite") or record.stretches()
 
 
 METHODS = (Method("ripple", "Ripple of a switched balancing resistor", ("esr",), "ripple", _ripples, _ripple),)

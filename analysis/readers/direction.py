@@ -5,6 +5,7 @@ import re
 import numpy as np
 import polars as pl
 
+from analysis.fitting import coarse
 from analysis.readers.labels import fold
 from analysis.readers.ramps import find_ramps, noise_of
 from analysis.readers.selection import Selection
@@ -42,11 +43,19 @@ def signed_current(chosen: Selection, time: Array, voltage: Array, current: Arra
         chosen.notes.append("sign: the current is unsigned; its direction is from the voltage")
         return np.abs(current) * directions + 0.0
     agreement = _agreement(voltage, current, floor)
+    if (agreement is None or abs(agreement) < 0.5) and _is_drawn_by_a_resistor(voltage, current):
+        chosen.notes.append("sign: flipped, because the voltage dips whenever the file's current is switched on")
+        return 0.0 - current
     if agreement is None:
         chosen.notes.append("sign: kept as in the file; the voltage moves too little to check it (see --sign)")
     elif agreement < -0.5:
         chosen.notes.append("sign: flipped, because the file's positive current lowers the voltage")
         return 0.0 - current
+    elif agreement < 0.5 and np.abs(coarse(current, 64)).max() < noise_of(current):
+        raise chosen.table.error(
+            "the voltage moves, but the current column holds only noise; choose another with --column current=NAME, "
+            "or pass --column current=none and give the magnitude with --current"
+        )
     elif agreement < 0.5:
         raise chosen.table.error(
             "the voltage rises under positive current in some places and falls in others; "
@@ -92,7 +101,28 @@ def _from_ramps(time: Array, voltage: Array, size: Array, floor: float) -> Array
     # Rows just ahead of a ramp, since the current came on, belong to it.
     runs = pl.DataFrame({"run": np.cumsum(np.diff(flowing, prepend=False)), "direction": directions})
     within = pl.col("direction").fill_nan(None).forward_fill().backward_fill().over("run")
-    return _carried(runs.select(within).to_series().to_numpy())
+    return _turned_at_dips(_carried(runs.select(within).to_series().to_numpy()), size)
+
+
+def _turned_at_dips(directions: Array, size: Array) -> Array:
+    """The voltage turns as soon as the current starts to reverse, but the sign only where that passes zero."""
+    directions = directions.copy()
+    for row in (np.flatnonzero(np.diff(directions)) + 1).tolist():
+        ahead = size[row : row + 12]
+        dip = int(ahead.argmin())
+        if ahead[dip] < 0.8 * min(size[row - 1], ahead[-1]):
+            directions[row : row + dip] = directions[row - 1]
+    return directions
+
+
+def _is_drawn_by_a_resistor(voltage: Array, current: Array) -> bool:
+    """Whether a current that is switched between nothing and a positive value pulls the voltage down."""
+    high = current > current.max() / 2
+    edges = np.flatnonzero(high[3:-2] != high[2:-3]) + 3
+    if not 16 <= len(edges) <= len(current) / 3 or current.min() < -0.25 * current.max():
+        return False
+    steps = np.where(high[edges], 1, -1) * (voltage[edges + 1] - voltage[edges - 2])
+    return bool(steps.mean() < -4 * steps.std() / np.sqrt(len(steps)))
 
 
 def _agreement(voltage: Array, current: Array, floor: float) -> float | None:
@@ -100,7 +130,9 @@ def _agreement(voltage: Array, current: Array, floor: float) -> float | None:
     signs = np.where(np.abs(current) > floor, np.sign(current), 0)
     starts = np.flatnonzero(np.diff(signs, prepend=2))
     ends = np.append(starts[1:], len(signs)) - 1
-    moves = signs[starts] * (voltage[ends] - voltage[np.maximum(starts - 1, 0)])
+    # Where the channels are a row apart, the rows next to a step belong to its other side.
+    margin = ends - starts >= 8
+    moves = signs[starts] * (voltage[ends - margin] - voltage[np.maximum(starts - 1 - margin, 0)])
     moves = moves[np.abs(moves) > 5 * noise_of(voltage)]
     total = float(np.abs(moves).sum())
     return float(moves.sum()) / total if _is_swing(total, voltage) else None

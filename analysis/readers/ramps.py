@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from analysis.fitting import coarse, fit_line, resolution
 from analysis.trace import Array
 
 # A ramp covers at least this share of the record's range; less is a rebound.
@@ -126,6 +127,8 @@ def _ramp(curve: _Curve, start: int, end: int) -> Ramp:
         onset = 0 if _opens_with_step(curve, direction * rate) else -1
     if onset is None or onset < 0:
         onset = _fitted_step(curve, direction, before, blur) or onset
+    if onset is not None and onset >= 0 and time[onset] - time[0] <= blur and _is_on_the_ramp(curve, onset, blur):
+        onset = -1
     if ending is None and time[-1] - time[last] <= blur:
         last = len(time) - 1
     return Ramp(
@@ -149,6 +152,18 @@ def _opens_with_step(curve: _Curve, rate: float) -> bool:
         return bool(np.sign(rate) * curve.excess[0] > 5)
     least = max(3.5 * curve.noise, 0.1 * abs(rate) * (curve.time[1] - curve.time[0]))
     return above_line(0) > max(least, 3 * above_line(3))
+
+
+def _is_on_the_ramp(curve: _Curve, onset: int, blur: float) -> bool:
+    """Whether the few rows before a seeming step are only the first stair of a coarse converter."""
+    lead = slice(0, onset + 1)
+    stop = max(int(curve.time.searchsorted(curve.time[onset] + blur)), onset + 9)
+    if stop > len(curve.time):
+        return False
+    line = fit_line(curve.time[onset + 1 : stop], curve.voltage[onset + 1 : stop])
+    misses = coarse(curve.voltage[lead] - line.mean - line.slope * (curve.time[lead] - line.centre), 4)
+    slack = 0.75 * resolution(curve.voltage) + 2 * curve.noise * np.sqrt(len(misses) / (onset + 1))
+    return bool(np.abs(misses).max() < slack)
 
 
 def _fitted_step(curve: _Curve, direction: float, row: int, blur: float) -> int | None:

@@ -7,7 +7,7 @@ from analysis.readers import preamble
 from analysis.readers.direction import meaning, read_states, signed_current
 from analysis.readers.nominal import nominal_current
 from analysis.readers.selection import Selection
-from analysis.readers.time_columns import read_times
+from analysis.readers.time_columns import edge_position, read_times
 from analysis.readers.timeline import Rows, find_gaps, order_rows, spread_repeats
 from analysis.readers.vocabulary import rank
 from analysis.trace import Array, Context, Trace
@@ -47,11 +47,13 @@ def read_trace(chosen: Selection, wanted: Rows | None = None) -> Trace:
         chosen.notes.append(f"{len(gaps)} gap(s) without samples, the first at {gaps[0].start:g} s")
     temperature, ambient = (_temperature(chosen, role, rows) for role in ("temperature", "ambient"))
     rated_voltage = _rated_voltage(chosen)
+    position = edge_position(chosen, rows, time)
     context = Context(
         source=table.source,
         start_utc=timeline.start_utc,
         rated_voltage=rated_voltage,
         nominal_current=current is None and bool(signed.any()),
+        edge_position=position,
         notes=tuple(chosen.notes),
     )
     return Trace(time, voltage[rows], signed, temperature, ambient, gaps=gaps, context=context)

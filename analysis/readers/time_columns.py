@@ -1,15 +1,18 @@
 """A table's elapsed time and its wall clock, in whichever columns it keeps them."""
 
 import contextlib
+import re
 from dataclasses import replace
 
 import numpy as np
+from numpy.typing import NDArray
 
 from analysis.readers.columns import Column
 from analysis.readers.labels import known_unit
 from analysis.readers.numbers import CellError
 from analysis.readers.selection import Selection
 from analysis.readers.stamps import DAY, Stamps, is_stamped, parse_stamps
+from analysis.readers.vocabulary import STEP_TIME
 from analysis.trace import Array
 from config.errors import InputError
 from config.units import DURATION
@@ -17,6 +20,8 @@ from config.units import DURATION
 _SPREADSHEET_EPOCH = -25569 * DAY
 _SPREADSHEET_DAYS = (30_000, 70_000)
 _UNIX_SECONDS = (5e8, 4e9)
+_PROMPT_ROW = 0.02
+"""Rows this close together time a step well enough by themselves."""
 
 
 def read_times(chosen: Selection) -> tuple[Stamps, Stamps | None]:
@@ -49,6 +54,27 @@ def read_times(chosen: Selection) -> tuple[Stamps, Stamps | None]:
         if np.nanmax(np.diff(dated), initial=0) < DAY or (np.diff(times.seconds) < 0).any():
             return replace(wall, seconds=dated), None
     return times, None
+
+
+def edge_position(chosen: Selection, rows: NDArray[np.intp], time: Array) -> float | None:
+    """Where between two rows the steps begin, if a column of step time shows it. Arbin's is at the earlier row."""
+    column = next((c for c in chosen.table.columns if re.fullmatch(STEP_TIME, c.key) and c.cells.count()), None)
+    if column is None:
+        return None
+    try:
+        since = _read(Selection(chosen.table, chosen.options), column, False).seconds[rows]
+    except InputError:
+        return None
+    spacing = np.diff(time)
+    opens = (since[1:] < since[:-1]) & (since[1:] < 1.05 * spacing) & (spacing > _PROMPT_ROW)
+    shares = np.clip(1 - since[1:][opens] / spacing[opens], 0, 1)
+    if not len(shares) or np.ptp(shares) > 0.1:
+        return None
+    share = round(float(np.median(shares)), 3)
+    chosen.notes.append(
+        f"steps: they begin {share:.0%} of the way from one row to the next, by column {column.label!r}"
+    )
+    return share
 
 
 def _read(chosen: Selection, column: Column, is_clock: bool) -> Stamps:

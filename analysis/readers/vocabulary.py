@@ -21,6 +21,7 @@ class Role:
 
 
 TIME = "time|zeit|temps|tiempo|tempo|tijd|tid|czas|cas|aika|zaman|время|时间|時間|시간"
+STEP_TIME = "step ?time|t step|schrittzeit|工步时间"
 VOLTAGE = (
     "voltage|volts?|potential|spannung|tension|tensione|tensao|voltaje|voltagem|potentiel|potencial"
     "|potenziale?|spanning|napiecie|napeti|jannite|gerilim|напряжение|电压|電壓|電圧|电位|電位|전압"
