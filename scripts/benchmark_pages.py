@@ -21,9 +21,9 @@ from analysis.report.assets import plotly_js
 from bench.archive import analyze
 from bench.cli import main as capbench
 from bench.report import write_report
-from tests.browser import DESKTOP, NO_CHROMIUM, chromium, monitor
+from tests.browser import DESKTOP, NO_CHROMIUM, chromium, monitor, until
 
-REPEATS, MOST_SECONDS, MOST_BYTES = 5, 2.0, 15e6
+REPEATS, MOST_SECONDS, MOST_BYTES = 3, 2.0, 15e6
 # Milliseconds from the start of navigation to the first frame in which each stage holds.
 WATCH = """
 window.reached = {};
@@ -50,9 +50,8 @@ def stages(browser, opened):
         with opened() as url, browser.new_page(viewport=DESKTOP) as page:
             page.add_init_script(WATCH)
             page.goto(url)
-            while "all" not in (reached := page.evaluate("reached")):
-                page.wait_for_timeout(250)
-            found.append(reached)
+            until(lambda: page.evaluate("reached.all"))
+            found.append(page.evaluate("reached"))
     return {name: statistics.median(one[name] for one in found) / 1e3 for name in found[0]}
 
 
