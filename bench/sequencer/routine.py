@@ -47,12 +47,15 @@ class Routine:
                 if position.checkpoints_done > zone.position.checkpoint:
                     yield Wait()
             worn_out = worn_out or (yield from self._assess())
-            if zone.is_over or (worn_out and self._site.plan.retire_at_end_of_life):
+            retires = worn_out and self._site.plan.retire_at_end_of_life
+            if zone.is_over or retires:
+                yield from self._leave_discharged()
+            # The campaign may have been extended during that discharge.
+            if zone.is_over or retires:
                 break
             if not (position.in_checkpoint and zone.position.called_at is not None):
                 yield from self._age()
             yield from self._checkpoint()
-        yield from self._leave_discharged()
         position.ending = "finished" if zone.is_over else "worn out"
 
     def _look_at_cells(self) -> Script[None]:
@@ -118,8 +121,9 @@ class Routine:
         else:
             if np.abs(self._signals.voltages - voltage).sum() > path.max_mismatch / 2:
                 yield from self._steps.run(charge)
-                # Until the float supply can take over with only a small drop across its resistance.
-                changes = {"until_current": path.max_mismatch / path.resistance / 2, "duration": _LONGEST_SETTLING}
+                # Until the float supply can take over with only a small drop across its resistance, or an aged cell's.
+                resistance = max(path.resistance, 4 * self._lane.cell_type.esr * len(self._lane.cells))
+                changes = {"until_current": path.max_mismatch / resistance / 2, "duration": _LONGEST_SETTLING}
                 changes["duration"] *= len(self._lane.cells)
                 yield from self._steps.run(hold.model_copy(update=changes | {"protocol": "", "rate": charge.rate}))
             yield from self._port.float_at(voltage)

@@ -73,7 +73,7 @@ class StepRunner:
                 yield from port.tell(port.source.idle)
             return "satisfied"
         yield from self._connect(step)
-        end = self.begin(step)
+        began, end = site.now(), self.begin(step)
         timeout = 3 * cell.capacitance * max(cell.rated_voltage, target) / abs(step.current) + 60
         limit = self._ceiling(target) if sign > 0 else self._floor(target)
         goal = Window(max_voltage=target) if sign > 0 else Window(min_voltage=target)
@@ -87,7 +87,8 @@ class StepRunner:
                 yield from port.tell(partial(port.source.drive, current, limit), current, must_flow=True)
                 if is_first:
                     signals.logbook.delay_step(signals.edge)
-            if goal.outside(signals.block).any():
+            # The last block may still be that of the step before, which came through this one's goal.
+            if goal.outside(signals.block)[signals.block.time >= began].any():
                 return "voltage"
             if site.now() >= end:
                 return "time"
@@ -167,11 +168,12 @@ class StepRunner:
         waveform = Waveform(step.levels, (step.period or 0.0,) * len(step.levels), step.repeats or 1)
         floor, ceiling = self._floor(max(bounds.min_voltage, 0.0)), self._ceiling(bounds.max_voltage)
         self.begin(step)
+        began = site.now()
         yield from port.tell(partial(port.source.play, waveform, floor, ceiling), float(np.ptp([0, *step.levels])))
         end = site.now() + waveform.duration
         while site.now() < end:
             yield Wait(end, bounds)
-            if bounds.outside(signals.block).any():
+            if bounds.outside(signals.block)[signals.block.time >= began].any():
                 yield from port.tell(port.source.idle)
                 return "voltage"
         return "time"
@@ -208,7 +210,8 @@ class StepRunner:
         return min(ceiling, self._site.ratings[self._port.channel.source].max_voltage)
 
     def _floor(self, target: float) -> float:
-        return max(target - 0.1 * self._lane.cell_type.rated_voltage, 0.0) * self._count
+        lowest = max(self._lane.limits.min_voltage + 0.005, 0.0)
+        return max(target - 0.1 * self._lane.cell_type.rated_voltage, lowest) * self._count
 
 
 def _recent_mean(signals: Signals) -> np.typing.NDArray[np.float64]:

@@ -14,6 +14,7 @@ _CURRENT_ALLOWANCE = 1.02
 _SLOWEST_THERMOMETER = 30.0
 _CREDIBLE_TEMPERATURES = (-100.0, 300.0)
 _BALANCE_SPAN = 600.0
+_SPARSE_SPAN = 1.5
 
 
 @dataclass
@@ -33,6 +34,8 @@ class _Anchor:
     voltage: Array
     current: float
     charge: float = 0.0
+    doubt: float = 0.0
+    """By how much the charge may be wrong, where the current changed between samples far apart."""
 
 
 class Supervisor:
@@ -177,8 +180,11 @@ class Supervisor:
         known = np.isfinite(block.current).all() and (self.demand.must_flow or len(voltage) == 1)
         if anchor and known and block.time[-1] - block.time[0] < _BALANCE_SPAN:
             anchor.charge += charge
+            spans = np.diff(block.time)
+            anchor.doubt += float(np.abs(np.diff(block.current)) @ (spans * (spans > _SPARSE_SPAN))) / 2
             expected, moved = anchor.charge / cell.capacitance, voltage - anchor.voltage
             slack = 0.15 * cell.rated_voltage + 3 * cell.esr * abs(current - anchor.current)
+            slack += anchor.doubt / cell.capacitance
             low, high = sorted((0.5 * expected, 4 * expected))
             odd = (moved < low - slack) | (moved > high + slack)
             if odd.any():

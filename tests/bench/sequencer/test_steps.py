@@ -118,3 +118,24 @@ def test_a_prompt_waits_disconnected_for_its_answer(tmp_path):
     assert seen == [("Weigh the cell.", [])]
     assert "6.1 g" in rehearsal.logged("answer")[0]["message"]
     assert [step.ended for step in rehearsal.checkpoints()[0].steps if step.protocol][:2] == ["voltage", "answered"]
+
+
+def test_a_step_is_not_ended_by_the_samples_of_the_step_before(tmp_path):
+    staircase = {"staircase": {"levels": ["0.2 A", "-0.2 A"], "dwell": "1 s", "between": ["1.7 V", "2 V"]}}
+    _, (_, discharge, *_, waveform) = run(
+        tmp_path,
+        CHARGE,
+        {"discharge": {"current": "2 A", "to": "1.8 V"}},
+        {"discharge": {"current": "2 A", "to": "1 V"}},
+        {"charge": {"current": "2 A", "to": "1.9 V"}},
+        staircase,
+    )
+    assert discharge.end - discharge.start > 1
+    assert waveform.ended == "time"
+
+
+def test_a_hold_with_sparse_samples_is_not_taken_for_a_short(tmp_path):
+    _, (_, hold) = run(
+        tmp_path, CHARGE, {"hold": {"voltage": "2 V", "for": "1 h", "until": "5 mA", "sample": "30 min"}}
+    )
+    assert hold.ended == "current"
