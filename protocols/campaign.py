@@ -67,7 +67,7 @@ class Aging(Stress):
     cycle: Cycle | None = None
     sample: Rate | None = None
     """Default: once a minute in a hold; about 50 samples to a half cycle."""
-    voltage_tolerance: Positive[Volts] = 0.02
+    voltage_tolerance: Positive[Volts] = Field(0.02, le=0.5)
     """Stress time counts only within this of the voltage."""
 
     @model_validator(mode="after")
@@ -120,7 +120,7 @@ class Supervision(Model):
     """For stress time and for the chamber. A soak needs half of it."""
     chamber_grace: NotNegative[Seconds] = 600.0
     """How long the chamber may be out of tolerance before its cells are suspended."""
-    stale_after: Positive[Seconds] = 5.0
+    stale_after: Seconds = Field(5.0, ge=0.1)
     """How long an instrument may give no valid reading before its cell is suspended."""
     patience: Positive[Seconds] = 6 * 3600.0
     """How long a cell's trouble may last before it becomes a trip."""

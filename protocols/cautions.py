@@ -1,9 +1,13 @@
 """What a user should know about a plan that is allowed to run."""
 
+from collections import defaultdict
 from collections.abc import Iterator, Mapping
 
 from config.ratings import Ratings
-from protocols.plan import Plan
+from protocols.plan import Lane, Plan
+
+_HOT_LEAKAGE = 10
+"""Times the rated leakage, in the first hours of aging."""
 
 
 def cautions(plan: Plan, ratings: Mapping[str, Ratings]) -> list[str]:
@@ -11,15 +15,35 @@ def cautions(plan: Plan, ratings: Mapping[str, Ratings]) -> list[str]:
 
 
 def _cautions(plan: Plan, ratings: Mapping[str, Ratings]) -> Iterator[str]:
+    fed: dict[str, float] = defaultdict(float)
     for lane in plan.lanes:
         channel, cell, aging = plan.channel_of(lane), lane.cell_type, lane.aging
         if aging and (aging.voltage or 0.0) > cell.absolute_max_voltage:
             yield f"aging at {aging.voltage:g} V overstresses {cell.name}, which may vent"
         if aging and aging.temperature is not None and aging.temperature > cell.max_temperature:
             yield f"aging at {aging.temperature:g} °C overstresses {cell.name}, which may vent"
+        if lane.limits.min_voltage >= 0:
+            yield f"a cell trips at once unless it starts above the limit min_voltage of {lane.limits.min_voltage:g} V"
+        if aging and aging.temperature is None and (left := _last_temperature(plan, lane)) is not None:
+            yield f"`aging` has no temperature, so cells age at the {left:g} °C that a checkpoint leaves the chamber at"
+        if aging and aging.voltage is not None and (path := channel.float):
+            leakage = _HOT_LEAKAGE * (cell.leakage or 0.0)
+            fed[path.source] += leakage
+            if fed[path.source] > ratings[path.source].max_current:
+                yield f"the float supply '{path.source}' may be too weak for its cells' leakage"
+            if leakage * path.resistance / len(lane.cells) > aging.voltage_tolerance:
+                yield (
+                    f"leakage through the float resistance of channel {channel.name} may keep its cell below "
+                    "voltage_tolerance, where stress time does not count"
+                )
         if not all(tap.temperature for tap in channel.cells):
             yield f"channel {channel.name} has no cell thermometer, so a cell that overheats there is not noticed"
         for name in (*channel.sources(), channel.chamber, *(line.instrument for line in channel.relays())):
             yield from (f"{name}: {hazard}" for hazard in (ratings[name].hazards if name else ()))
     if plan.schedule.at[0] > 0 and plan.end_of_life.baseline == "first":
         yield "there is no checkpoint at 0 h, so health is counted from a cell that has already aged"
+
+
+def _last_temperature(plan: Plan, lane: Lane) -> float | None:
+    steps = (step.temperature for step in reversed(plan.programs[lane.program]) if step.kind == "chamber")
+    return next(steps, lane.checkpoint_temperature)

@@ -40,7 +40,7 @@ def make_plan(document: Document, bench: Bench | None, rate: Callable[[Bench], M
     schedule = _schedule(campaign, document, problems if sound else [])
     if not groups:
         raise _in_order(problems)
-    bench = bench or rehearsal_bench(groups)
+    bench = bench or rehearsal_bench(groups, campaign.limits.min_voltage)
     planner = _LanePlanner(campaign, document, written, rate(bench), problems, sound)
     placed = [(group, planner.lane(group, channel)) for group, channel in assign(groups, bench, problems)]
     problems += sharing_problems(placed, bench)

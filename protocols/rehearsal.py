@@ -7,7 +7,7 @@ from config.fields import STORED
 from protocols.groups import Group
 
 
-def rehearsal_bench(groups: list[Group]) -> Bench:
+def rehearsal_bench(groups: list[Group], min_voltage: float) -> Bench:
     """A chamber for each temperature. Cells that are held at a voltage float, and share one source."""
     instruments: dict[str, Any] = {"daq": {"driver": "sim-daq", "bits": 18}}
     floating = [group for group in groups if group.voltage is not None and len(group.entries) == 1]
@@ -34,7 +34,10 @@ def rehearsal_bench(groups: list[Group]) -> Bench:
             }
         instruments |= {channel["source"]: {"driver": "sim-source"}, chamber: {"driver": "sim-chamber"}}
         channels.append(channel | {"current": {"instrument": channel["source"]}})
-    data = {"name": "simulated", "instruments": instruments, "channels": channels}
+    data: dict[str, Any] = {"name": "simulated", "instruments": instruments, "channels": channels}
+    if min_voltage >= 0:
+        # An empty cell would trip before its first step.
+        data["simulation"] = {"initial_voltage": min_voltage + 0.05}
     return Bench.model_validate(data, context=STORED)
 
 

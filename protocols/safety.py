@@ -1,5 +1,6 @@
 """Whether a step stays within the campaign's, the cell's and the instruments' limits, and is sure to end."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import partial
@@ -119,6 +120,14 @@ class Inspector:
             )
         elif limits.max_voltage > cell.absolute_max_voltage + 0.0501 and not self.overstress:
             yield "max_voltage", f"{volts(limits.max_voltage)} is above {cell.name}'s maximum; {_OVERSTRESS}"
+        wired = (tap.voltage for tap in self.station.channel.cells)
+        readable = min((item.range / abs(item.scale) for item in wired if item.range), default=math.inf)
+        if limits.max_voltage >= readable:
+            yield (
+                "max_voltage",
+                f"channel {self._channel} reads only up to {volts(readable)}, "
+                f"so it could not see a cell pass the limit max_voltage of {volts(limits.max_voltage)}",
+            )
         if limits.max_temperature > cell.max_temperature + 5 and not self.overstress:
             yield (
                 "max_temperature",

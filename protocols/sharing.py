@@ -19,7 +19,7 @@ def sharing_problems(placed: list[tuple[Group, Lane]], bench: Bench) -> Iterator
             yield group.place.problem(
                 f"{group.name} shares '{channel.chamber}' with {other.name} but ages at another temperature"
             )
-        if lane.aging is None:
+        if lane.aging is None or not lane.aging.steps:
             continue
         if channel.float and lane.aging.voltage is not None:
             other = first_in.setdefault(channel.float.source, group)

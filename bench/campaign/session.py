@@ -15,6 +15,7 @@ from bench.campaign.alerts import Alerter, load_services
 from bench.campaign.refresh import ReportRefresher
 from bench.sequencer.loop import Sequencer
 from bench.sequencer.position import Position
+from bench.sequencer.safe_state import make_bench_safe
 from bench.sequencer.site import Event, Site
 from bench.store import requests
 from bench.store.aside import Aside
@@ -22,7 +23,6 @@ from bench.store.files import TEMPORARY, replace_file
 from bench.store.folder import CampaignFolder, is_campaign, run_number
 from bench.store.locks import holding, instrument_lock
 from bench.store.names import file_name
-from bench.store.position_log import last_position
 from bench.store.recorder import Recorder
 from bench.store.recovery import recover
 from bench.store.run_journal import FORMAT_VERSION
@@ -83,16 +83,24 @@ def start(plan: Plan, launch: Launch, out: Path, display: Display) -> Outcome:
 
 def resume(folder: CampaignFolder, display: Display, speed: float | None = None) -> Outcome:
     """`speed` replaces the stored pace of a simulation; infinity is flat out."""
-    plan, launch = folder.plan(), Launch(**folder.launch()["launch"])
+    try:
+        plan, launch = folder.plan(), Launch(**folder.launch()["launch"])
+    except TypeError:
+        raise InputError(f"{folder.plan_file}: is damaged: its 'launch' has an unknown key") from None
     if speed:
         launch = replace(launch, speed=None if speed == float("inf") else speed)
     with _own(folder):
-        commit, saved = last_position(folder.position_file)
-        if saved is None and any(path.suffix == ".h5" for path in folder.runs()):
-            raise InputError(f"{folder.position_file}: is lost or unreadable, so the runs can only be analysed")
+        try:
+            commit, saved = folder.position()
+        except InputError as error:
+            # The process that died may have left the outputs on.
+            with _connected(plan, launch, None) as rig:
+                failures = make_bench_safe(rig, [plan.channel_of(lane) for lane in plan.lanes], chambers_too=True)
+            verdict = f"NOT CONFIRMED SAFE, go and look: {'; '.join(failures)}" if failures else "The bench is safe."
+            raise InputError(f"{error}\n{verdict}") from None
         position = Position.from_data(saved) if saved else Position.at_start(plan)
         asked = {request["action"] for _, request in requests.pending(folder)}
-        is_latched = position.state in ("stopped", "tripped") and "acknowledge" not in asked
+        is_latched = position.state in ("stopped", "tripped") and not asked & {"acknowledge", "stop", "pause"}
         if is_latched or (position.state == "finished" and "reschedule" not in asked):
             recorder = Recorder(folder, commit)
             recorder.seal_later(recover(folder, commit))

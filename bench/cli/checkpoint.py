@@ -9,5 +9,8 @@ def command(folder: Folder) -> None:
     status = campaign.status()
     if status["state"] == "finished":
         raise InputError(f"{folder}: is finished; `capbench reschedule` can extend it")
-    under_way = status["alive"] and status["cells"] and all(cell["state"] != "aging" for cell in status["cells"])
+    states = {cell["state"] for cell in status["cells"]}
+    if status["state"] == "tripped":
+        raise InputError(f"{folder}: is tripped, so no cell can be measured; `capbench status` says why")
+    under_way = status["alive"] and "checkpoint" in states and "aging" not in states
     request(campaign, "checkpoint", "A checkpoint is already under way." if under_way else "The checkpoint has begun.")

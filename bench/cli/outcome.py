@@ -1,5 +1,8 @@
 """What `run`, `resume` and `demo` do and say once the sequencer has ended."""
 
+import os
+import shlex
+import subprocess
 import sys
 from pathlib import Path
 
@@ -18,12 +21,16 @@ def conclude(outcome: Outcome, folder: Path) -> int:
     lines += [f"{outcome.failed_alerts} alerts could not be sent"] * bool(outcome.failed_alerts)
     lines += [f"interrupted: {outcome.fault}"] * bool(outcome.fault)
     if position.state in ("stopped", "tripped"):
-        lines.append(f"After looking at the bench, `capbench resume {folder} --acknowledge` carries on.")
+        lines.append(f"After looking at the bench, `capbench resume {_as_typed(folder)} --acknowledge` carries on.")
     elif position.state != "finished":
-        lines.append(f"`capbench resume {folder}` carries on.")
+        lines.append(f"`capbench resume {_as_typed(folder)}` carries on.")
     for line in lines:
         print(line, file=sys.stderr)
     return 1 if trips or outcome.fault or outcome.unsafe else 0
+
+
+def _as_typed(folder: Path) -> str:
+    return subprocess.list2cmdline([str(folder)]) if os.name == "nt" else shlex.quote(str(folder))
 
 
 def write_history(folder: Path) -> None:

@@ -35,8 +35,13 @@ def request(campaign: CampaignFolder, action: str, done: str, **details: Any) ->
 def halt(folder: Path, action: str) -> None:
     """Returns when the bench is safe. If the campaign's process has died, this one makes it so."""
     campaign = CampaignFolder.existing(folder)
-    state = campaign.status()["state"]
-    if state in ("finished", "stopped", "tripped") or (state == "paused" and action == "pause"):
+    status, asked = campaign.status(), {request["action"] for _, request in requests.pending(campaign)}
+    state = status["state"]
+    is_halted = state in ("finished", "stopped", "tripped") or (state == "paused" and action == "pause")
+    # A resume that is still connecting has not published its state, and a waiting request may lift a latch.
+    may_start = status["alive"] or ("reschedule" if state == "finished" else "acknowledge") in asked
+    if is_halted and not may_start and (state == "finished" or not _unconfirmed(campaign)):
+        _require_safe(campaign)
         print(f"The campaign is already {state}.", file=sys.stderr)
         return
     path = requests.send(campaign, action)
@@ -47,10 +52,7 @@ def halt(folder: Path, action: str) -> None:
 
         carry_on(campaign)
         path.unlink(missing_ok=True)
-    for event in campaign.events(last=2):
-        if event["kind"] == "unsafe" and event["cell"] is None:
-            print(f"Go and look: {event['message']}", file=sys.stderr)
-            raise typer.Exit(1)
+    _require_safe(campaign)
     print(f"The campaign is {campaign.status()['state']}, and the bench is safe.", file=sys.stderr)
 
 
@@ -61,6 +63,18 @@ def lane_of(status: dict[str, Any], name: str | None, others: list[str]) -> str 
     if name is not None and name not in lanes:
         raise InputError(f"--cell: there is no '{name}'; {suggest(name, lanes)}")
     return None if name is None else str(lanes[name])
+
+
+def _unconfirmed(campaign: CampaignFolder) -> list[str]:
+    """What the last process could not make safe as it ended."""
+    ending = campaign.events(last=2)
+    return [event["message"] for event in ending if event["kind"] == "unsafe" and event["cell"] is None]
+
+
+def _require_safe(campaign: CampaignFolder) -> None:
+    if failures := _unconfirmed(campaign):
+        print(f"Go and look: {failures[-1]}", file=sys.stderr)
+        raise typer.Exit(1)
 
 
 def _unanswered() -> None:

@@ -1,3 +1,4 @@
+import sys
 from typing import Annotated
 
 import typer
@@ -5,7 +6,6 @@ import typer
 from bench.cli.remote import Folder, request
 from bench.store import requests
 from bench.store.folder import CampaignFolder
-from bench.store.position_log import last_position
 from config.errors import InputError
 from protocols.levels import parse_progress
 from protocols.schedule import amend_schedule
@@ -22,7 +22,7 @@ def command(
     Times are stress times from the start. --at and --every replace the checkpoints that have not been taken.
     """
     campaign = CampaignFolder.existing(folder)
-    plan, (_, position) = campaign.plan(), last_position(campaign.position_file)
+    plan, (_, position) = campaign.plan(), campaign.position()
     if not (at or every or end):
         raise InputError("give --at, --every or --end")
     if not any(lane.aging for lane in plan.lanes):
@@ -42,4 +42,8 @@ def command(
     except ValueError as error:
         raise InputError(str(error)) from None
     print(f"Checkpoints at {schedule}")
+    lanes = position["lanes"].values() if position else ()
+    reached = max((lane["cycles"] if schedule.unit == "cycles" else max(lane["stress"]) for lane in lanes), default=0)
+    if taken < schedule.at[-1] <= reached:
+        print("Aging is already past that end, so the next checkpoint is due now and is the last.", file=sys.stderr)
     request(campaign, "reschedule", "Rescheduled.", at=schedule.at)

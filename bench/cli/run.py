@@ -13,9 +13,10 @@ from bench.cli.progress import RunDisplay
 from config import units
 from config.errors import InputError
 from config.quantities import format_quantity
-from drivers.catalogue import simulated_instruments
+from drivers.catalogue import rate_bench, simulated_instruments
 from drivers.roles import InstrumentError
 from protocols import timeline
+from protocols.cautions import cautions
 from protocols.plan import Plan
 
 
@@ -36,6 +37,8 @@ def command(
     if speed is not None and not (simulate and speed > 0):
         raise InputError("--speed paces a simulation, and must be greater than 0")
     _require_room(plan, out)
+    for caution in () if simulate else cautions(plan, rate_bench(plan.bench)):
+        print(f"Caution: {caution}", file=sys.stderr)
     pace = None if speed == math.inf else speed
     launch = session.Launch(simulate, seed, pace, str(bench_file.resolve()) if bench_file else None)
     try:

@@ -14,6 +14,8 @@ if TYPE_CHECKING:
 JOURNAL, SEALED = ".journal", ".h5"
 _RUN_NAME = re.compile(r"(\d{3,})-(aging|checkpoint)\.(h5|journal)")
 _EVENT_BYTES = 1000
+_EVENT_KEYS = {"time", "kind", "cell", "message"}
+_STATUS_KEYS = {"name", "state", "time", "cells", "chambers", "prompts"}
 
 
 def is_campaign(path: Path) -> bool:
@@ -62,6 +64,9 @@ class CampaignFolder:
         except (OSError, ValueError, KeyError, TypeError) as error:
             raise InputError(Problem(f"cannot be read: {error}", str(self.plan_file))) from None
         require_known_version(version, self.plan_file)
+        for part, keys in (("launch", {"simulate", "id"}), ("plan", {"name"})):
+            if not _has(stored.get(part), keys):
+                raise InputError(Problem(f"is damaged: its '{part}' is missing or incomplete", str(self.plan_file)))
         return stored
 
     def plan(self) -> "Plan":
@@ -75,6 +80,19 @@ class CampaignFolder:
                 Problem(f"is damaged: {' '.join(str(error).split())[:200]}", str(self.plan_file))
             ) from None
 
+    def position(self) -> tuple[int, dict[str, Any] | None]:
+        """The last commit's number and position; (0, None) if nothing was ever committed."""
+        from bench.store.position_log import last_position
+
+        commit, position = last_position(self.position_file)
+        if position is None and any(path.suffix == SEALED for path in self.runs()):
+            cause = "is lost or unreadable"
+        elif position and position["lanes"].keys() != {lane.name for lane in self.plan().lanes}:
+            cause = "belongs to another campaign"
+        else:
+            return commit, position
+        raise InputError(Problem(f"{cause}, so the runs can only be analysed", str(self.position_file)))
+
     def events(self, last: int | None = None) -> list[dict[str, Any]]:
         """Each with time, utc, kind, cell and message. Lines torn by a crash are passed over."""
         events = []
@@ -84,7 +102,7 @@ class CampaignFolder:
             for line in stream:
                 with contextlib.suppress(ValueError):
                     events.append(json.loads(line))
-        return [event for event in events if isinstance(event, dict)][-(last or 0) :]
+        return [event for event in events if _has(event, _EVENT_KEYS)][-(last or 0) :]
 
     def status(self) -> dict[str, Any]:
         """What the run last published, with `alive`, `written` (Unix time) and the state `dead` worked out."""
@@ -92,14 +110,27 @@ class CampaignFolder:
 
         # In this order, a run that ends between the two is not taken for dead.
         alive = is_held(self.lock_file)
-        try:
-            status: dict[str, Any] = json.loads(self.status_file.read_bytes())
-            status["written"] = self.status_file.stat().st_mtime
-        except (OSError, ValueError):
-            # Not yet written, or lost with the power: it is not worth an fsync every second.
-            name = self.launch()["plan"]["name"]
-            status = {"name": name, "state": "running", "written": None, "cells": [], "chambers": [], "prompts": []}
+        status = self._published() or self._recalled(alive)
         return status | {
             "alive": alive,
             "state": "dead" if status["state"] == "running" and not alive else status["state"],
         }
+
+    def _published(self) -> dict[str, Any] | None:
+        with contextlib.suppress(OSError, ValueError):
+            status: dict[str, Any] = json.loads(self.status_file.read_bytes())
+            if _has(status, _STATUS_KEYS):
+                return status | {"written": self.status_file.stat().st_mtime}
+        return None
+
+    def _recalled(self, alive: bool) -> dict[str, Any]:
+        """For a status that is not yet written, or was lost with the power: it is not worth an fsync every second."""
+        from bench.store.position_log import last_position
+
+        name, position = self.launch()["plan"]["name"], None if alive else last_position(self.position_file)[1]
+        state = position["state"] if position else "running"
+        return {"name": name, "state": state, "written": None, "cells": [], "chambers": [], "prompts": []}
+
+
+def _has(record: object, keys: set[str]) -> bool:
+    return isinstance(record, dict) and keys <= record.keys()

@@ -9,6 +9,8 @@ from typing import Any
 from bench.store.files import replace_file
 from bench.store.folder import CampaignFolder
 
+_DETAILS: dict[str, dict[str, type]] = {"answer": {"askers": list, "text": str}, "reschedule": {"at": list}}
+
 
 def send(folder: CampaignFolder, action: str, **details: Any) -> Path:
     """The file stays until the campaign has acted on it."""
@@ -20,9 +22,19 @@ def send(folder: CampaignFolder, action: str, **details: Any) -> Path:
 
 
 def pending(folder: CampaignFolder) -> list[tuple[Path, dict[str, Any]]]:
-    """Oldest first."""
+    """Oldest first. A file that is not a whole request is passed over."""
     requests = []
     for path in sorted(folder.requests_folder.glob("[0-9][0-9][0-9][0-9][0-9][0-9]-*.json")):
         with contextlib.suppress(OSError, ValueError):
             requests.append((path, json.loads(path.read_bytes())))
-    return requests
+    return [(path, request) for path, request in requests if _is_whole(request)]
+
+
+def _is_whole(request: Any) -> bool:
+    if not (isinstance(request, dict) and isinstance(request.get("action"), str)):
+        return False
+    if not all(isinstance(request.get(key), kind) for key, kind in _DETAILS.get(request["action"], {}).items()):
+        return False
+    if request["action"] == "reschedule":
+        return bool(request["at"]) and all(isinstance(at, int | float) for at in request["at"])
+    return all(isinstance(asker, str) for asker in request.get("askers") or ())

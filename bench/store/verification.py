@@ -42,6 +42,9 @@ def verify(path: Path) -> Verdict:
     if position is None:
         verdict.faults += [f"{folder.position_file}: is lost or unreadable"] * bool(numbers)
         return verdict
+    if position["lanes"].keys() != {lane.name for lane in plan.lanes}:
+        verdict.faults.append(f"{folder.position_file}: belongs to another campaign")
+        return verdict
     log = JournalReader(folder.position_file)
     if sum(1 for _ in log) and log.damage:
         verdict.faults.append(f"{folder.position_file}: is damaged at byte {log.damage[0][0]}; no sample depends on it")
