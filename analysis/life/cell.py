@@ -151,7 +151,7 @@ def _too_few(name: str, hours: Array, wear: Array) -> str:
 def _remarks(name: str, hours: Array, wear: Array) -> tuple[str, ...]:
     remarks = []
     if hours[0] > 0:
-        remarks.append(f"the first {name} is from {hours[0]:g} h, not from the new cell")
+        remarks.append(f"the first {name} is from {hours[0]:g} h, not from the new cell: earlier wear is not counted")
     past = first_past_limit(wear)
     if past is not None and (wear[past:] < REACHED).any():
         remarks.append(f"{name} recovered to within its limit after passing it; the first crossing counts")

@@ -10,8 +10,8 @@ from analysis.history import History
 from analysis.life.cautions import cautions, mixtures
 from analysis.life.cell import CellForecast, forecast_cell
 from analysis.life.health import Criterion
-from analysis.life.population import Population
 from analysis.life.regression import B10, MEDIAN, Distribution
+from analysis.life.selection import usable
 from analysis.life.shared import LINEAR, SQUARE_ROOT, Mask, describe_shape
 from analysis.life.stresses import (
     TEMPERATURE,
@@ -20,8 +20,6 @@ from analysis.life.stresses import (
     Term,
     Unsupported,
     Use,
-    at_the_only_level,
-    comparable,
     terms_of,
 )
 from analysis.life.study import Study
@@ -127,7 +125,7 @@ def forecast(histories: Sequence[History], end_of_life: EndOfLife, question: Que
     shares = np.array([use.share for use in mission]) / sum(use.share for use in mission)
     notes: list[str] = []
     try:
-        cells, population = _usable(histories, result.cells, slopes, notes)
+        cells, population = usable(histories, result.cells, end_of_life, slopes, notes)
         terms = terms_of(cells, mission, slopes)
         notes += mixtures(cells, terms)
         result = replace(result, hours_at_use=_at_use(cells, result.cells, terms, shares))
@@ -140,23 +138,6 @@ def forecast(histories: Sequence[History], end_of_life: EndOfLife, question: Que
     except Unsupported as refusal:
         result = replace(result, reason=str(refusal))
     return replace(result, notes=tuple(notes))
-
-
-def _usable(
-    histories: Sequence[History],
-    each: Sequence[CellForecast],
-    slopes: dict[Stress, float | None],
-    notes: list[str],
-) -> tuple[list[History], Population]:
-    aged = [cell.tested_hours > 0 and cell.end_of_life_hours != 0 for cell in each]
-    if not any(aged):
-        raise Unsupported("no cell was within its limits at the start and measured again after aging")
-    if left_out := [cell.cell for cell, is_aged in zip(each, aged, strict=True) if not is_aged]:
-        notes.append(f"Left out as not yet aged, or past a limit from the start: {', '.join(left_out)}.")
-    cells = comparable([history for history, is_aged in zip(histories, aged, strict=True) if is_aged], notes)
-    population = Population.of(cells)
-    kept = at_the_only_level(cells, Study(population, (), "lognormal").lives[1], slopes, notes)
-    return kept, population if len(kept) == len(cells) else Population.of(kept)
 
 
 def _under_mission(log_lives: Array, shares: Array) -> Array:

@@ -70,38 +70,6 @@ class Term:
         return centred
 
 
-def comparable(histories: Sequence[History], notes: list[str]) -> list[History]:
-    """Leaves out the cells whose stress is not known where that of others is."""
-    kept = list(histories)
-    for stress in STRESSES:
-        unknown = [history.name for history in kept if stress.level(history) is None]
-        if 0 < len(unknown) < len(kept):
-            notes.append(f"Left out for want of an aging {stress.name}: {', '.join(unknown)}.")
-            kept = [history for history in kept if stress.level(history) is not None]
-    return kept
-
-
-def at_the_only_level(
-    histories: Sequence[History],
-    ends: NDArray[np.bool_],
-    slopes: dict[Stress, float | None],
-    notes: list[str],
-) -> list[History]:
-    """Where all cells that have a life share a level, the others fix no slope, and are left out."""
-    kept = np.ones(len(histories), dtype=bool)
-    for stress in STRESSES:
-        levels = np.array([stress.level(history) for history in histories], dtype=float)
-        if slopes[stress] is None and ends.any() and np.ptp(levels[ends]) <= stress.same_within:
-            others = np.abs(levels - levels[ends].mean()) > stress.same_within
-            if others.any():
-                notes.append(
-                    f"Only cells at {stress.show(levels[ends].mean())} show a life, so the "
-                    f"{others.sum()} at another {stress.name} are left out."
-                )
-            kept &= ~others
-    return [history for history, keep in zip(histories, kept, strict=True) if keep]
-
-
 def terms_of(histories: Sequence[History], mission: Sequence[Use], slopes: dict[Stress, float | None]) -> list[Term]:
     terms = []
     for stress in STRESSES:

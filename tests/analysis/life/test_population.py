@@ -135,6 +135,13 @@ def test_cells_whose_wear_is_lost_in_noise_neither_shorten_nor_lengthen_the_life
     assert life.low_hours < median_life(40, 2.5) < life.high_hours
 
 
+def test_a_cell_without_its_first_value_does_not_lengthen_the_life_of_the_others():
+    cells = fading(MATRIX)
+    answer = ask([*cells, (70, 2.85, [(0, None), *cells[-1][2][1:]])], Use(40, 2.5))
+    assert answer.life == ask(cells, Use(40, 2.5)).life
+    assert "Left out for want of a first value to compare with: N12." in answer.notes
+
+
 def test_a_bent_arrhenius_plot_is_pointed_out():
     answer = ask(fading(MATRIX, lambda t, u: median_life(t, u) / np.where(t > 65, 2, 1)))
     assert any("not straight" in note for note in answer.notes)
