@@ -158,7 +158,7 @@ def _is_on_the_ramp(curve: _Curve, onset: int, blur: float) -> bool:
     """Whether the few rows before a seeming step are only the first stair of a coarse converter."""
     lead = slice(0, onset + 1)
     stop = max(int(curve.time.searchsorted(curve.time[onset] + blur)), onset + 9)
-    if stop > len(curve.time):
+    if stop > len(curve.time) or curve.change[:stop].all():
         return False
     line = fit_line(curve.time[onset + 1 : stop], curve.voltage[onset + 1 : stop])
     misses = coarse(curve.voltage[lead] - line.mean - line.slope * (curve.time[lead] - line.centre), 4)

@@ -67,6 +67,8 @@ def edge_position(chosen: Selection, rows: NDArray[np.intp], time: Array) -> flo
         return None
     spacing = np.diff(time)
     opens = (since[1:] < since[:-1]) & (since[1:] < 1.05 * spacing) & (spacing > _PROMPT_ROW)
+    # A step time of zero tells nothing: BioLogic counts from the step's first row, however late that comes.
+    opens &= since[1:] > 0
     shares = np.clip(1 - since[1:][opens] / spacing[opens], 0, 1)
     if not len(shares) or np.ptp(shares) > 0.1:
         return None

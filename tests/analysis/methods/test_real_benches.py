@@ -111,7 +111,7 @@ def test_a_step_time_column_times_the_steps(tmp_path):
     trace, since = cycler_rows(rest=10.0)
     columns = {"Test_Time(s)": trace.time, "Current(A)": trace.current, "Voltage(V)": trace.voltage}
     assert values(saved(tmp_path, columns | {"Step_Time(s)": since}), "line-1-3s") == pytest.approx([OHMS], rel=0.01)
-    untimed = one(saved(tmp_path, columns), "line-1-3s")
+    untimed = one(saved(tmp_path, columns | {"step time/s": since - 1}), "line-1-3s")
     assert 0.3 * OHMS < abs(untimed.value - OHMS) < 1.96 * untimed.uncertainty
 
 
@@ -135,6 +135,12 @@ def test_the_first_stair_of_a_coarse_converter_is_no_step(tmp_path, start):
     found = {m.method: m for m in measure(trace)}
     assert found["window-80-40"].value == pytest.approx(FARADS, rel=0.005)
     assert "starts after the current step" in found["line-1-3s"].reason
+
+
+def test_a_step_smaller_than_the_fall_between_two_rows_still_counts(tmp_path):
+    trace = driven(Cell(c0=25.0, k=0.0, rs=0.02), 2.7, [(0, 1e-6), (-0.3, 180)], time=np.arange(180.0))
+    trace = saved(tmp_path, {"t (s)": trace.time, "U (V)": trace.voltage}, current=0.3)
+    assert values(trace, "line-1-3s") == pytest.approx([0.02], rel=0.01)
 
 
 def test_a_dead_current_channel_is_named(tmp_path):
