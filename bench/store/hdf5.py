@@ -10,6 +10,7 @@ from typing import Any
 import h5py
 import numpy as np
 
+from analysis.hdf5_access import open_unlocked
 from bench.store.files import replacing
 from bench.store.run_journal import COLUMNS, FORMAT_VERSION, Columns, Tables, encode_json, require_known_version
 from config.errors import InputError, Problem
@@ -90,20 +91,10 @@ def _require_checksum(name: str, dataset: Any, parts: Iterable[Any]) -> None:
 
 def is_sealed_run(path: Path) -> bool:
     try:
-        with _open_unlocked(path) as file:
+        with open_unlocked(path) as file:
             return _is_ours(file)
     except (OSError, KeyError, RuntimeError):
         return False
-
-
-def _open_unlocked(path: Path) -> Any:
-    try:
-        return h5py.File(path, "r", locking=False)
-    except OSError as error:
-        # A notebook has it open with h5py's defaults, and HDF5 allows one way of locking to a process.
-        if "locking flag" not in str(error):
-            raise
-        return h5py.File(path, "r")
 
 
 def _is_ours(file: Any) -> bool:
@@ -117,7 +108,7 @@ def _opened(path: Path) -> Iterator[Any]:
     if path.stat().st_size == 0:
         raise InputError(Problem("is empty", str(path)))
     try:
-        with _open_unlocked(path) as file:
+        with open_unlocked(path) as file:
             if not _is_ours(file):
                 raise InputError(Problem("is an HDF5 file, but not a capbench run", str(path)))
             require_known_version(file.attrs["format_version"], path)

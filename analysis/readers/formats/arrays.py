@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
+from analysis.hdf5_access import open_unlocked
 from analysis.readers.columns import Column, Table
 from analysis.readers.formats.vendor import guarded
 from config.errors import InputError, Problem
@@ -22,7 +23,7 @@ Named = tuple[str, Any, str | None]
 def read_hdf5(path: Path) -> list[Table]:
     import h5py
 
-    with guarded(str(path), "HDF5"), _opened(path) as file:
+    with guarded(str(path), "HDF5"), open_unlocked(path) as file:
         names: list[str] = []
         file.visit(names.append)
         items = [(name, file[name]) for name in names if not name.startswith("#")]
@@ -47,18 +48,6 @@ def read_parquet(path: Path) -> list[Table]:
         frame = frame.with_columns(pl.selectors.duration().dt.total_microseconds() / 1e6)
         series = [s if s.dtype.is_numeric() else s.cast(pl.String) for s in frame if not s.dtype.is_nested()]
         return [Table(str(path), tuple(Column.of(cells.name, cells) for cells in series))]
-
-
-def _opened(path: Path) -> Any:
-    import h5py
-
-    try:
-        return h5py.File(path, "r", locking=False)
-    except OSError as error:
-        # HDF5 allows one way of locking to a process, and a notebook may have the file open.
-        if "locking flag" not in str(error):
-            raise
-        return h5py.File(path, "r")
 
 
 def _could_be_columns(array: Any) -> bool:
