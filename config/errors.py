@@ -32,7 +32,7 @@ class InputError(Exception):
 
 def suggest(word: str, choices: Iterable[str]) -> str:
     """The end of a message about an unknown word: the nearest spelling, or else what there is."""
-    known = sorted(choices)
+    known = sorted(set(choices))
     nearest = difflib.get_close_matches(word.lower(), known, n=1, cutoff=0.6)
     if nearest:
         return f"did you mean '{nearest[0]}'?"

@@ -45,6 +45,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except InputError as error:
         print(error, file=sys.stderr)
         return 2
+    except KeyboardInterrupt:
+        # While a command loads; Typer gives the same code once it has.
+        return 130
     except BrokenPipeError:
         return 1
     except OSError as error:

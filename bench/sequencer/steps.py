@@ -24,6 +24,8 @@ _COMPLIANCE_MARGIN = 0.02
 _POWER_STEP = 0.02
 """Constant power is a current that is reset whenever the voltage has moved by this share."""
 _SETTLING = 0.2
+_FAR = 0.1
+"""Of the rated voltage."""
 
 
 class StepRunner:
@@ -129,6 +131,8 @@ class StepRunner:
         assert step.voltage is not None
         end, settled = self.begin(step), site.now() + _SETTLING
         balancer, total, ended = Balancer(self._lane, port, signals, step.voltage), -math.inf, "time"
+        cell = self._lane.cell_type
+        full_charge = cell.capacitance * cell.rated_voltage / most
         while True:
             yield from balancer.adjust()
             if port.connected and abs(balancer.total() - total) > 1e-3 * self._count:
@@ -140,6 +144,10 @@ class StepRunner:
                 break
             wait = balancer.wait(site.now())
             window, deadline = wait.window, min(wait.deadline, self._lead_in(end, next_rate))
+            is_far = abs(float(signals.voltages.max()) - step.voltage) > _FAR * cell.rated_voltage
+            if is_far and site.now() < settled + 2 * full_charge:
+                # The supervisor has to see the current that takes the cell there, or the move looks like a jump.
+                deadline = min(deadline, site.now() + _FAR * full_charge)
             if step.until_current and balancer.is_balanced:
                 current = float(signals.block.current[-1]) if len(signals.block) else math.nan
                 if site.now() < settled:

@@ -39,9 +39,11 @@ class SimAcquisition:
         now = self._world.now()
         recorded, latest = self._take(now)
         recorded = join([*self._waiting, recorded])
+        # A slow sample is stamped in the middle of its period, which may be before the instant last watched.
+        unseen = recorded[int(np.searchsorted(recorded.time, self.seen_until)) :]
         self._waiting, self.seen_until = [], now
         self._circuit.forget(now - 1 / self._sampling.rate)
-        return Readings(recorded, join([recorded, latest]))
+        return Readings(recorded, join([unseen, latest]))
 
     def due(self, window: Window, deadline: float) -> float:
         now, period = self._world.now(), self._world.settings.control_period

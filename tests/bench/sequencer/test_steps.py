@@ -139,3 +139,14 @@ def test_a_hold_with_sparse_samples_is_not_taken_for_a_short(tmp_path):
         tmp_path, CHARGE, {"hold": {"voltage": "2 V", "for": "1 h", "until": "5 mA", "sample": "30 min"}}
     )
     assert hold.ended == "current"
+
+
+def test_a_long_hold_that_starts_far_from_its_voltage_is_not_taken_for_a_jump(tmp_path):
+    holds = [{"hold": {"voltage": voltage, "for": "24 h", "sample": "10 min"}} for voltage in ("2.7 V", "0.5 V")]
+    _, steps = run(tmp_path, holds[0], {"rest": {"for": "1 s", "sample": "1 Hz"}}, holds[1])
+    assert [step.ended for step in steps] == ["time"] * 3
+
+
+def test_a_charge_with_sparse_samples_is_watched_in_the_order_of_time(tmp_path):
+    _, (charge,) = run(tmp_path, {"charge": {"current": "0.75 A", "to": "2.7 V", "sample": "1 min"}})
+    assert charge.ended == "voltage"
