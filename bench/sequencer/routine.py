@@ -158,7 +158,6 @@ class Routine:
         site.log("measuring", f"checkpoint {number} at {max(self._position.stress) / 3600:.1f} h", lane.name)
         self._zone.preparing.add(lane.name)
         yield from self._precondition()
-        yield from self._zone.line_up(lane.name)
         program = site.plan.programs[lane.program]
         for index, step in enumerate(program):
             if step.kind == "chamber":
@@ -185,6 +184,7 @@ class Routine:
         if lane.checkpoint_temperature is not None:
             soak = 0.0 if plan.in_place else plan.soak
             yield from self._soaker.soak(_chamber_step(lane.checkpoint_temperature, soak), 0)
+        yield from self._zone.line_up(lane.name, has_source=self._port.connected)
         if plan.in_place and lane.aging and lane.aging.voltage is not None:
             charge, hold = lane.aging.steps
             yield from self._steps.run(charge)

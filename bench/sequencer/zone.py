@@ -85,12 +85,13 @@ class Zone:
         self.preparing.discard(lane)
         self._arbitrate()
 
-    def line_up(self, lane: str) -> Script[None]:
+    def line_up(self, lane: str, has_source: bool = False) -> Script[None]:
         """Lanes on one source take it in the same order every time, as the wait changes a cell's readings."""
         site = self._site
         ahead = {name for name in self.lanes[: self.lanes.index(lane)] if self._sources[name] == self._sources[lane]}
         deadline = site.now() + _LONGEST_COURTESY
-        while ahead & self.preparing and site.now() < deadline:
+        # One that has the source would only keep those ahead of it waiting.
+        while not has_source and ahead & self.preparing and site.now() < deadline:
             yield Wait(deadline)
         self.preparing.discard(lane)
         site.woken.update(self.preparing)

@@ -116,3 +116,12 @@ def test_a_slipped_prefix_in_a_tolerance_is_refused(tmp_path):
     aging = {"voltage": "2.7 V", "voltage_tolerance": "20 V"}
     with pytest.raises(InputError, match=r"(?s)voltage_tolerance.*stale_after"):
         Rehearsal(tmp_path, campaign(aging=aging, supervision={"stale_after": "5 ms"}))
+
+
+def test_cells_measured_in_place_take_a_shared_source_in_order(tmp_path):
+    coin = {"name": "coin", "rated_voltage": "3 V", "capacitance": "1 F", "esr": "200 mΩ"}
+    cells, timing = [{"id": name, "type": coin} for name in "AB"], SHORT | {"current": None, "in_place": True}
+    aging = {"temperature": "40 °C", "voltage": "100 %"}
+    written = campaign(cells, [{"rest": {"for": "1 s"}}], timing, limits=None, aging=aging)
+    rehearsal = Rehearsal(tmp_path, written, bench("AB", supply="shared")).start()
+    assert (rehearsal.state, rehearsal.trips) == ("finished", {})
