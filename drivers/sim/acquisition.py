@@ -11,7 +11,7 @@ from drivers.sim.sensors import Sensors
 from drivers.sim.world import World
 
 _LONGEST_BLOCK = 20_000
-_LONGEST_SILENCE = 12 * 3600.0
+_LONGEST_SILENCE = 6 * 3600.0
 _AFTERMATH = 10.0
 """Seconds for which a channel is still read often after a fault."""
 
@@ -47,7 +47,10 @@ class SimAcquisition:
 
     def due(self, window: Window, deadline: float) -> float:
         now, period = self._world.now(), self._world.settings.control_period
-        horizon = min(deadline, now + max(min(_LONGEST_BLOCK / self._sampling.rate, self._freshness), period))
+        # On a grid, so that quiet channels are read together and a kill finds none of them hours behind the others.
+        grid = max(self._freshness, period)
+        next_look = (math.floor(now / grid + 1e-9) + 1) * grid
+        horizon = min(deadline, next_look, now + max(_LONGEST_BLOCK / self._sampling.rate, period))
         for fault in self._faults:
             if fault.at <= now < end_of(fault) + _AFTERMATH:
                 # Faulty readings need not follow the truth, so its crossings say nothing of them.
