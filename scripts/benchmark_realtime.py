@@ -12,7 +12,6 @@ late a process that does nothing else wakes from a sleep meanwhile: the computer
 import argparse
 import gc
 import multiprocessing
-import os
 import random
 import subprocess
 import sys
@@ -26,6 +25,7 @@ from pathlib import Path
 import numpy as np
 import yaml
 
+from bench.campaign.refresh import start_in_background
 from bench.store import requests
 from bench.store.files import TEMPORARY
 from bench.store.folder import CampaignFolder
@@ -118,14 +118,10 @@ class Analyst(threading.Thread):
         self._folder, self._stopping, self.process = folder, False, None
 
     def run(self) -> None:
-        command = [*CAPBENCH, "analyze", "--json", "--jobs", "1", "--out", str(self._folder.parent / "analysis")]
+        command = ["analyze", "--json", "--jobs", "1", "--out", str(self._folder.parent / "analysis")]
         while not self._stopping:
             runs = [str(path) for path in self._folder.glob("*/*.h5")]
-            priority = getattr(subprocess, "BELOW_NORMAL_PRIORITY_CLASS", 0)
-            quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
-            self.process = subprocess.Popen(command + runs, creationflags=priority, **quiet)
-            if hasattr(os, "setpriority"):
-                os.setpriority(os.PRIO_PROCESS, self.process.pid, 19)
+            self.process = start_in_background(command + runs, beside_real_time=True)
             self.process.wait()
 
     def is_at_work(self) -> bool:

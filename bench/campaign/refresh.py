@@ -1,8 +1,10 @@
 """Refreshes the history and the report after each checkpoint, in a process of its own."""
 
+import contextlib
 import os
 import subprocess
 import sys
+from collections.abc import Sequence
 from pathlib import Path
 
 _LEAST_INTERVAL = 10.0
@@ -10,9 +12,9 @@ _LEAST_INTERVAL = 10.0
 
 
 class ReportRefresher:
-    def __init__(self, folder: Path, now: float) -> None:
+    def __init__(self, folder: Path, now: float, beside_real_time: bool) -> None:
         self.is_stale = False
-        self._folder, self._started_at = folder, now
+        self._folder, self._started_at, self._beside_real_time = folder, now, beside_real_time
         self._process: subprocess.Popen[bytes] | None = None
 
     def tend(self, now: float) -> None:
@@ -20,26 +22,9 @@ class ReportRefresher:
         if not self.is_stale or is_busy or now < self._started_at + _LEAST_INTERVAL:
             return
         self.is_stale, self._started_at = False, now
-        # -P keeps a user's own config.py in the working folder from shadowing ours.
-        command = [
-            sys.executable,
-            "-P",
-            "-m",
-            "bench",
-            "analyze",
-            "--quiet",
-            "--jobs",
-            "1",
-            str(self._folder.resolve()),
-        ]
-        silent = subprocess.DEVNULL
         try:
-            priority = getattr(subprocess, "BELOW_NORMAL_PRIORITY_CLASS", 0)
-            self._process = subprocess.Popen(
-                command, stdin=silent, stdout=silent, stderr=silent, creationflags=priority
-            )
-            if hasattr(os, "setpriority"):
-                os.setpriority(os.PRIO_PROCESS, self._process.pid, 19)
+            words = ["analyze", "--quiet", "--jobs", "1", str(self._folder.resolve())]
+            self._process = start_in_background(words, self._beside_real_time)
         except OSError:
             self.is_stale = True
 
@@ -47,3 +32,18 @@ class ReportRefresher:
         if self._process:
             self._process.kill()
             self._process.wait()
+
+
+def start_in_background(words: Sequence[str], beside_real_time: bool) -> subprocess.Popen[bytes]:
+    """A capbench command, silent and at low priority."""
+    # -P keeps a user's own config.py in the working folder from shadowing ours.
+    command, silent = [sys.executable, "-P", "-m", "bench", *words], subprocess.DEVNULL
+    priority = getattr(subprocess, "BELOW_NORMAL_PRIORITY_CLASS", 0)
+    process = subprocess.Popen(command, stdin=silent, stdout=silent, stderr=silent, creationflags=priority)
+    with contextlib.suppress(OSError):
+        if hasattr(os, "setpriority"):
+            os.setpriority(os.PRIO_PROCESS, process.pid, 19)
+        # Linux counts a core as busy under the nicest process, but as free under one of this class.
+        if beside_real_time and hasattr(os, "SCHED_IDLE"):
+            os.sched_setscheduler(process.pid, os.SCHED_IDLE, os.sched_param(0))
+    return process

@@ -135,7 +135,7 @@ def _run(
 ) -> Outcome:
     simulated = launch.simulate or plan.bench.emulated
     alerter = Alerter(services, _title(plan, launch))
-    refresher = ReportRefresher(folder.path, rig.clock.host_seconds())
+    refresher = ReportRefresher(folder.path, rig.clock.host_seconds(), beside_real_time=not launch.simulate)
     leftovers = recover(folder, commit)
     _number_on(folder, plan, position)
     seals_while_live = not launch.simulate and (len(plan.lanes) > 1 or plan.lanes[0].aging is not None)
