@@ -16,8 +16,6 @@ from bench.store.run_journal import SAMPLES, decode_samples
 from bench.store.runs import read_header, read_run
 from tests.rehearsal import LIMITS, bench, campaign, write_yaml
 
-REPEATED_LEAKAGE = "leakage at a repeated checkpoint"
-"""The current after a 30 min hold depends on what the cell did in the hours before, which a repeat changes."""
 _SPEED = 200_000
 _CAPBENCH = [sys.executable, "-m", "bench"]
 
@@ -33,7 +31,7 @@ class Findings:
     """The largest of the history from an undisturbed one, by quantity."""
 
     def beyond_one_percent(self):
-        return {kind: size for kind, size in self.deviations.items() if size > 0.01 and kind != REPEATED_LEAKAGE}
+        return {quantity for quantity, size in self.deviations.items() if size > 0.01}
 
 
 class Trial:
@@ -100,12 +98,9 @@ class Trial:
             faults.append(f"{folder.path} is not complete")
         history = _history(folder.path)
         faults += [f"the history has {sorted(history)}"] * (history.keys() != self._expected.keys())
-        contexts = [trace.context for trace in traces.values()]
-        repeated = {context.checkpoint for context in contexts if context.kind == "checkpoint" and context.interrupted}
         for key in history.keys() & self._expected.keys():
-            kind = REPEATED_LEAKAGE if key[0] == "leakage" and key[2] in repeated else key[0]
             deviation = abs(history[key] / self._expected[key] - 1)
-            self.findings.deviations[kind] = max(self.findings.deviations.get(kind, 0.0), deviation)
+            self.findings.deviations[key[0]] = max(self.findings.deviations.get(key[0], 0.0), deviation)
 
 
 def _capbench(*words):
