@@ -2,6 +2,7 @@
 
 import importlib
 import io
+import os
 import sys
 from collections.abc import Sequence
 
@@ -36,6 +37,9 @@ COMMANDS = {
 def main(arguments: Sequence[str] | None = None) -> int:
     """Exit 0 is success, 1 a fault while running, 2 bad input."""
     words = list(sys.argv[1:] if arguments is None else arguments)
+    if arguments is None:
+        # Before numpy loads. Its threads only spin beside the control loop here, and their number moves a last digit.
+        os.environ.setdefault("OMP_NUM_THREADS", "1")
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             # A Windows pipe in a legacy code page has no Ω.
