@@ -77,6 +77,8 @@ def _extrapolated(record: Record, hold: Segment) -> Iterator[Estimate]:
     if length < (0.98 * _SHORTCUT_TIME if ratio else _SHORTEST_HOLD):
         needs = "3 h, or 45 min and the setting shortcut_ratio"
         raise Unfit(f"the hold is too short: it lasts {format_duration(length)}, and the method needs {needs}")
+    if hold.duration < length / 2:
+        raise Unfit(f"this step is only the last {format_duration(hold.duration)} of a hold, too little of its tail")
     refuse_unless_held(record, hold)
     if ratio and length < _SHORTEST_HOLD:
         yield bounded(_shortcut(record, hold, start, ratio), resolution)

@@ -67,6 +67,14 @@ def test_the_start_of_the_hold_does_not_bias_the_extrapolation(current):
     assert one(held(current), "extrapolated-72h").value == pytest.approx(current(72 * HOUR), rel=0.03)
 
 
+def test_a_scrap_at_the_end_of_a_hold_is_not_extrapolated():
+    steps = ("charge", 900), ("hold", 13.9 * HOUR), ("hold", 0.1 * HOUR)
+    trace = synthetic.with_table(noisy(hold(), amps=1e-5), *steps)
+    whole, *rest = measure(trace, ["extrapolated-72h"])
+    assert whole.value == pytest.approx(3e-4, rel=0.05)
+    assert all(m.value is None and "upper_bound" not in m.details for m in rest)
+
+
 def test_the_uncertainty_grows_with_the_extrapolation():
     errors = [one(held(leakage, hours), "extrapolated-72h").uncertainty for hours in (4, 14, 48)]
     assert errors[0] > 2 * errors[1] > 4 * errors[2]
