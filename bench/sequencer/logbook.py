@@ -1,5 +1,6 @@
 """Writes one lane's samples and steps into a run for each of its cells."""
 
+import math
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +14,7 @@ from drivers.samples import Array, Readings
 from protocols.plan import Lane, Step
 
 _LONGEST_AGING_RUN = 7 * 86400.0
+_SHORTEST_REMAINDER = 86400.0
 _MOST_AGING_ROWS = 2_000_000
 
 
@@ -23,6 +25,8 @@ class Logbook:
         self.step: Step | None = None
         self.gap: tuple[float, str] | None = None
         """Since when nothing was recorded, and why; it goes into the next run."""
+        self.aging_ends = math.inf
+        """At the soonest."""
         self._site, self._lane, self._channel = site, lane, site.plan.channel_of(lane)
         self._position = site.position.lanes[lane.name]
         self._columns: list[str] = []
@@ -108,8 +112,10 @@ class Logbook:
             kept = {name: columns[name] for name in self._columns if name in columns}
             self._site.recorder.write(journal, SAMPLES, encode_samples(kept))
         self._rows += len(block)
-        is_long = self._rows >= _MOST_AGING_ROWS or self._site.now() - self._start >= _LONGEST_AGING_RUN
-        if self.kind == "aging" and is_long:
+        now = self._site.now()
+        # Else weekly checkpoints would each follow a run of a few samples, or none.
+        is_old = now - self._start >= _LONGEST_AGING_RUN and self.aging_ends - now >= _SHORTEST_REMAINDER
+        if self.kind == "aging" and (is_old or self._rows >= _MOST_AGING_ROWS):
             step = self.step
             self.close("continues")
             self.open("aging", self._checkpoint)

@@ -149,6 +149,7 @@ class Routine:
         elif now >= self._stress_seen_at + patience:
             raise Trouble(f"voltage or temperature has been out of tolerance for {format_duration(patience)}")
         left = self._zone.time_to_checkpoint(self._lane.name)
+        self._logbook.aging_ends = now + left
         return min(max(left, 1e-3), 6 * patience) if left else 0.0
 
     def _checkpoint(self) -> Script[None]:

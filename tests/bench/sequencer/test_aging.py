@@ -171,3 +171,11 @@ def test_memory_and_the_work_of_a_step_stay_flat(tmp_path):
     assert calls[1] == pytest.approx(calls[0], rel=0.15)
     # Some 150 steps lie between the two counts; a block of samples that was kept would be six objects.
     assert objects[1] - objects[0] < 2 * 150
+
+
+@pytest.mark.parametrize(("hours", "runs"), [(168, 1), (180, 1), (240, 2)])
+def test_aging_is_cut_into_weeks_without_leaving_a_scrap(tmp_path, hours, runs):
+    rehearsal = Rehearsal(tmp_path, campaign(checkpoints={"at": ["0 h", f"{hours} h"]})).start()
+    days = [trace.time[-1] / 86400 for trace in rehearsal.traces(kind="aging")]
+    assert len(days) == runs
+    assert min(days) > 1
