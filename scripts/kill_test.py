@@ -31,6 +31,7 @@ def main() -> int:
     print(f"Unacknowledged at a kill: at most {max(findings.unacknowledged, default=0):.2f} s")
     for quantity, deviation in sorted(findings.deviations.items()):
         print(f"Largest deviation of {quantity} from the undisturbed history: {deviation:.2%}", end="")
+        print(f" ({findings.unrepeated.get(quantity, 0):.2%} where no cell repeated the checkpoint)", end="")
         print(", which MISSES the target of 1 %" if quantity in findings.beyond_one_percent() else "")
     print(*findings.faults or ["Every campaign completed and verified, with no sample lost or doubled."], sep="\n")
     return 1 if findings.faults or findings.beyond_one_percent() or max(findings.unacknowledged, default=0) > 1 else 0

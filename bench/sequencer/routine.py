@@ -94,7 +94,7 @@ class Routine:
     def _age(self) -> Script[None]:
         aging, due = self._lane.aging, partial(self._zone.time_to_checkpoint, self._lane.name)
         self._position.in_checkpoint = False
-        if due() == 0 or aging is None:
+        if due() == 0 or aging is None or self._zone.is_as_good_as_due(self._lane.name):
             return
         self._logbook.open("aging", self._zone.position.checkpoint - 1)
         if aging.temperature is not None:

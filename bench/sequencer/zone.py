@@ -10,6 +10,7 @@ from protocols.plan import Lane
 
 _STRAGGLERS = 2 * 3600.0
 """How long a called checkpoint waits for cells that are short of their stress time."""
+_NEGLIGIBLE_SECONDS, _NEGLIGIBLE_SHARE = 1800.0, 0.002
 _LONGEST_COURTESY = 900.0
 REMINDER = 300.0
 """How often a chamber that is waited for is told its setpoint again, in case it lost power."""
@@ -62,6 +63,13 @@ class Zone:
         if short == 0:
             self.call(target)
         return short
+
+    def is_as_good_as_due(self, lane: str) -> bool:
+        """After an interruption, reheating for a few more minutes would hold up the others and unsettle this cell."""
+        target = self.position.called_for
+        if not target or self._site.plan.schedule.unit == "cycles":
+            return False
+        return target - self.progress(lane) < min(_NEGLIGIBLE_SECONDS, _NEGLIGIBLE_SHARE * target)
 
     def advance(self) -> None:
         """Ends the checkpoint under way if every lane that takes part has done it."""

@@ -29,6 +29,8 @@ class Findings:
     """Seconds from the last acknowledgement to each kill of a process that was acquiring."""
     deviations: dict[str, float] = field(default_factory=dict)
     """The largest of the history from an undisturbed one, by quantity."""
+    unrepeated: dict[str, float] = field(default_factory=dict)
+    """The same, over the checkpoints that no cell had to take again."""
 
     def beyond_one_percent(self):
         return {quantity for quantity, size in self.deviations.items() if size > 0.01}
@@ -98,9 +100,13 @@ class Trial:
             faults.append(f"{folder.path} is not complete")
         history = _history(folder.path)
         faults += [f"the history has {sorted(history)}"] * (history.keys() != self._expected.keys())
+        contexts = [trace.context for trace in traces.values()]
+        repeated = {context.checkpoint for context in contexts if context.kind == "checkpoint" and context.interrupted}
         for key in history.keys() & self._expected.keys():
+            quantity, _, checkpoint = key
             deviation = abs(history[key] / self._expected[key] - 1)
-            self.findings.deviations[key[0]] = max(self.findings.deviations.get(key[0], 0.0), deviation)
+            for largest in [self.findings.deviations] + [self.findings.unrepeated] * (checkpoint not in repeated):
+                largest[quantity] = max(largest.get(quantity, 0.0), deviation)
 
 
 def _capbench(*words):

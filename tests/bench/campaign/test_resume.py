@@ -65,6 +65,14 @@ def test_aging_goes_on_from_its_stress_time_once_conditions_are_restored(tmp_pat
     assert rehearsal.stress_hours() == [0, 1]
 
 
+def test_a_cell_that_is_minutes_short_of_a_called_checkpoint_is_not_reheated(tmp_path):
+    rehearsal = Rehearsal(tmp_path, campaign("AB", checkpoints={"at": ["0 h", "100 h"]}), bench("AB", supply="shared"))
+    rehearsal.on("measuring", lambda event: event["time"] > 1e5 and rehearsal.interrupt()).start()
+    rehearsal.on("measuring", lambda _: None).resume()
+    assert [len(rehearsal.traces(cell, "aging")) for cell in "AB"] == [1, 1]
+    assert 99.8 < rehearsal.stress_hours("B")[1] < 100
+
+
 def test_a_resume_uses_the_stored_plan(tmp_path):
     rehearsal = Rehearsal(tmp_path, campaign(checkpoints=TWO))
     rehearsal.at(AGING, rehearsal.interrupt).start()
