@@ -4,7 +4,7 @@ python scripts/benchmark_pages.py [FOLDER]
 
 FOLDER is a finished campaign; without one, stress-matrix is simulated first. Each page is opened in a new browser
 profile, and the live page from a new monitor, so that nothing is cached. The baseline is a page that only loads
-plotly.js and draws one line. Exits with 1 if the live page takes 2 s, or the report has 15 MB.
+plotly.js as it ships and draws one line. Exits with 1 if the live page takes 2 s, or the report has 15 MB.
 """
 
 import argparse

@@ -10,7 +10,7 @@ import jinja2
 
 from analysis.life.forecast import Forecast, forecast
 from analysis.report import provenance, stress, tables, words
-from analysis.report.assets import STATIC, plotly_js
+from analysis.report.assets import STATIC, lean_plotly_js
 from analysis.report.figures import curves, histories, life, methods, spectra
 from analysis.report.packing import pack
 from analysis.report.parts import Table
@@ -55,7 +55,7 @@ def render(results: Results, campaigns: Sequence[provenance.Campaign] = ()) -> s
         # There is no telling all cells from the one, so their figures share a row.
         own[0][1]["leakage"] = Content([*together.pop("leakage").cards, *own[0][1]["leakage"].cards])
     titles = SECTIONS if aged else SECTIONS | {"histories": "Values", "stress": "Samples"}
-    scripts = [plotly_js().read_bytes().decode()]
+    scripts = [lean_plotly_js()]
     scripts += [(STATIC / name).read_text("utf-8") for name in ("figures.js", "report.js")]
     warnings = [warning for campaign in campaigns for warning in campaign.warnings]
     if len(subjects) > MOST_DETAILED:

@@ -10,7 +10,7 @@ from starlette.requests import Request
 from starlette.responses import FileResponse, JSONResponse, PlainTextResponse, Response
 from starlette.routing import Route
 
-from analysis.report.assets import STATIC, plotly_js
+from analysis.report.assets import STATIC, lean_plotly_js
 from bench.monitor import HISTORIES_FILE, REPORT_FILE, traces
 from bench.monitor.samples import Snapshot
 from bench.monitor.view import CampaignView
@@ -49,10 +49,17 @@ def application(view: CampaignView) -> Starlette:
 
         return respond
 
-    assets = (plotly_js(), STATIC / "figures.js", STATIC / "page.css", *_OWN.glob("*.js"), _OWN / "monitor.css")
+    script = lean_plotly_js().encode()
+
+    def plotly(_: Request) -> Response:
+        # Its 5 MB are worth keeping on a phone.
+        return Response(script, media_type=_TYPES[".js"], headers={"Cache-Control": "max-age=86400"})
+
+    assets = (STATIC / "figures.js", STATIC / "page.css", *_OWN.glob("*.js"), _OWN / "monitor.css")
     routes = [
         Route("/", _asset(_OWN / "monitor.html")),
         *(Route(f"/static/{path.name}", _asset(path)) for path in assets),
+        Route("/static/plotly.min.js", plotly),
         Route("/api/overview", overview),
         Route("/api/trace", trace),
         Route("/api/excitation", excitation),
@@ -63,9 +70,7 @@ def application(view: CampaignView) -> Starlette:
 
 
 def _asset(path: Path) -> Callable[[Request], Response]:
-    # Plotly's 5 MB are worth keeping on a phone.
-    headers = {"Cache-Control": "max-age=86400"} if path == plotly_js() else {}
-    return lambda _: FileResponse(path, media_type=_TYPES[path.suffix], headers=headers)
+    return lambda _: FileResponse(path, media_type=_TYPES[path.suffix])
 
 
 def _seconds(request: Request, name: str) -> float | None:

@@ -14,7 +14,7 @@ import pytest
 from analysis.measurement import Measurement
 from analysis.methods.eis import measure_spectrum
 from analysis.record import Overview, Record
-from analysis.report import words
+from analysis.report import assets, words
 from analysis.report.colours import DISTINCT
 from analysis.report.packing import pack
 from analysis.report.page import render
@@ -112,9 +112,20 @@ def test_figures_are_valid_plotly_with_a_unit_on_each_axis(matrix):
     for report in (matrix, Report(derive([spectrum("a", 0.02)]))):
         for card in report.cards.values():
             for view in card["views"]:
-                layout = go.Figure(view["figure"]).layout
+                figure = go.Figure(view["figure"])
+                layout = figure.layout
+                assert {trace.type for trace in figure.data} <= {"scatter"}, "the pages set up no other type"
                 for axis in (layout.xaxis, layout.yaxis):
                     assert axis.ticktext or re.search(r"\(.+\)", axis.title.text), card["title"]
+
+
+def test_only_a_plotly_that_is_known_is_made_lean(tmp_path, monkeypatch):
+    whole = assets.plotly_js().read_bytes()
+    assert 100 < len(whole) - len(assets.lean_plotly_js().encode()) < 1000
+    newer = re.sub(rb"plotly\.js v\d+", b"plotly.js v99", whole)
+    (tmp_path / "plotly.js").write_bytes(newer)
+    monkeypatch.setattr(assets, "plotly_js", lambda: tmp_path / "plotly.js")
+    assert assets.lean_plotly_js().encode() == newer
 
 
 def test_spectra_by_age_and_by_file():
