@@ -33,6 +33,8 @@ from drivers.connect import open_real, open_simulated
 from drivers.roles import InstrumentError, Rig
 from protocols.plan import Lane, Plan
 
+_MANY_LANES = 6
+
 
 class Display(Protocol):
     def event(self, event: Event) -> None: ...
@@ -138,8 +140,7 @@ def _run(
     refresher = ReportRefresher(folder.path, rig.clock.host_seconds(), beside_real_time=not launch.simulate)
     leftovers = recover(folder, commit)
     _number_on(folder, plan, position)
-    seals_while_live = not launch.simulate and (len(plan.lanes) > 1 or plan.lanes[0].aging is not None)
-    recorder = Recorder(folder, commit, Aside() if seals_while_live else None)
+    recorder = Recorder(folder, commit, Aside() if _seals_aside(plan, launch) else None)
     recorder.seal_later(leftovers)
 
     def announce(event: Event) -> None:
@@ -174,6 +175,13 @@ def _run(
         fault = f"cannot write to {folder.path}: {recorder.failure}"
         position.state = "interrupted" if position.state == "finished" else position.state
     return Outcome(position, fault, tuple(sequencer.unsafe), tuple(unsealed), alerter.failed)
+
+
+def _seals_aside(plan: Plan, launch: Launch) -> bool:
+    """On a real bench, whenever something is live meanwhile; in a rehearsal, where it repays starting a process."""
+    if launch.simulate:
+        return len(plan.lanes) >= _MANY_LANES
+    return len(plan.lanes) > 1 or plan.lanes[0].aging is not None
 
 
 def _title(plan: Plan, launch: Launch) -> str:
