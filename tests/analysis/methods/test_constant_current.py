@@ -115,6 +115,18 @@ def test_a_sagging_current_is_flagged():
     assert "current-not-constant" in one(driven(LINEAR, 2.7, program), "window-80-40").flags
 
 
+@pytest.mark.parametrize("rate", [10.0, 100.0])
+@pytest.mark.parametrize("watts", [1.0, 8.0])
+@pytest.mark.parametrize("method", ["line-1-3s", "line-90-70"])
+def test_a_discharge_at_constant_power_gives_the_same_esr(method, watts, rate):
+    cell, program, volts = Cell(c0=25.0, k=0.0, rs=0.025), [(0, 5)], 2.7
+    while volts > 1.0:
+        program.append((-watts / volts, 0.01))
+        volts -= watts / volts * 0.01 / cell.c0
+    found = one(noisy(driven(cell, 2.7, program, rate), volts=2e-5, amps=1e-4), method)
+    assert found.value == pytest.approx(cell.rs, rel=0.01)
+
+
 def test_a_clipped_voltage_is_flagged():
     trace = noisy(discharge())
     assert "clipped-channel" in one(replace(trace, voltage=np.minimum(trace.voltage, 2.55)), "window-80-40").flags
