@@ -36,8 +36,10 @@ _NOT_MEASURED = re.compile(
     r"\b(set|setpoint|soll\w*|limit|range|max|min|start|end|initial|final|rated|nominal|ripple|density"
     r"|drop|delta|target|cutoff|d[vuiqt]|derivative|error|std|stress|control v)\b|\|"
 )
-# What scopes, meters and acquisition cards call an input. It is the voltage when nothing else is.
-_ANY_CHANNEL = re.compile(r"value|reading|(mess)?wert|ampl|(ch|channel|kanal) ?(\d+|[a-h])|(.* )?ai ?\d+")
+# What scopes, meters and acquisition cards call an input.
+_ANY_CHANNEL = r"value|reading|(mess)?wert|ampl|(ch|channel|kanal) ?(\d+|[a-h])|(.* )?ai ?\d+"
+_SUBSCRIPT = " ?(c|dut|out|load|pack|mod|module|term)"
+_WHEN_NOTHING_ELSE_IS = {"voltage": f"{_ANY_CHANNEL}|[uv]{_SUBSCRIPT}", "current": f"i{_SUBSCRIPT}"}
 _Z = "(z|zs|z1|impedance)"
 
 
@@ -139,7 +141,8 @@ def rank(role: str, name: str, unit: str | None) -> int | None:
             return place
     if wanted.by_unit and found and rank("clock", name, None) is None:
         return len(wanted.names)
-    return len(wanted.names) + 1 if role == "voltage" and _ANY_CHANNEL.fullmatch(key) else None
+    last_resort = _WHEN_NOTHING_ELSE_IS.get(role)
+    return len(wanted.names) + 1 if last_resort and re.fullmatch(last_resort, key) else None
 
 
 def lists_files(labels: list[str]) -> bool:

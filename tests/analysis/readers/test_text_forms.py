@@ -31,6 +31,7 @@ SAME = {
     "one space": CLEAN.replace(",", " "),
     "aligned": "  Test time   Cell voltage   Current\n" + CELL.rows("{t:11.1f}{v:15.5f}{i:10.3f}"),
     "spaces and decimal commas": "t U I\n" + CELL.rows("{t} {v} {i:.0f}").replace(".", ","),
+    "subscripts": "t,Vout,Iload\n" + BODY,
     "numpy savetxt": "# time voltage current\n" + CELL.rows("{t:.18e} {v:.18e} {i:.18e}"),
     "decimal commas": GERMAN,
     "quoted decimal commas": HEADER + CELL.rows('"{t}"|"{v}"|"{i}"').replace(".", ",").replace("|", ","),
