@@ -110,7 +110,9 @@ class CampaignFolder:
 
         # In this order, a run that ends between the two is not taken for dead.
         alive = is_held(self.lock_file)
-        status = self._published() or self._recalled(alive)
+        status = self._published() or self._unpublished()
+        if not alive:
+            status = self._as_it_ended(status)
         return status | {
             "alive": alive,
             "state": "dead" if status["state"] == "running" and not alive else status["state"],
@@ -123,13 +125,31 @@ class CampaignFolder:
                 return status | {"written": self.status_file.stat().st_mtime}
         return None
 
-    def _recalled(self, alive: bool) -> dict[str, Any]:
-        """For a status that is not yet written, or was lost with the power: it is not worth an fsync every second."""
+    def _unpublished(self) -> dict[str, Any]:
+        name = self.launch()["plan"]["name"]
+        return {"name": name, "state": "running", "written": None, "cells": [], "chambers": [], "prompts": []}
+
+    def _as_it_ended(self, status: dict[str, Any]) -> dict[str, Any]:
+        """The status is written after the position, without an fsync: a kill or a power cut can leave it stale."""
         from bench.store.position_log import last_position
 
-        name, position = self.launch()["plan"]["name"], None if alive else last_position(self.position_file)[1]
-        state = position["state"] if position else "running"
-        return {"name": name, "state": state, "written": None, "cells": [], "chambers": [], "prompts": []}
+        position = last_position(self.position_file)[1]
+        if position is None or position["state"] == status["state"] or position["time"] < status.get("time", 0.0):
+            return status
+        cells: list[dict[str, Any]] = []
+        for cell in status["cells"]:
+            if lane := position["lanes"].get(cell["lane"]):
+                stress = lane["stress"][sum(other["lane"] == cell["lane"] for other in cells)]
+                cells.append(
+                    cell
+                    | dict.fromkeys(("step", "voltage", "current", "temperature"))
+                    | {"state": "tripped" if lane["trip"] else lane["ending"] or "waiting", "reason": lane["trip"]}
+                    | {"stress_hours": stress / 3600, "checkpoints_done": lane["checkpoints_done"], "path": ""}
+                )
+        ended = {"state": position["state"], "cells": cells, "chambers": [], "prompts": []}
+        if position["state"] == "finished" and status["written"]:
+            ended |= {"time": position["time"], "remaining": 0.0, "next_checkpoint_in": None}
+        return status | ended
 
 
 def _has(record: object, keys: set[str]) -> bool:

@@ -96,8 +96,9 @@ class Trial:
         for cell in "AB":
             times = [read_header(runs[key])["campaign_time"] + traces[key].time for key in runs if key[0] == cell]
             faults += [f"{cell} has doubled samples"] * bool((np.diff(np.concatenate(times)) <= 0).any())
-        if folder.status()["state"] != "finished" or folder.journals() or not (folder.path / "report.html").exists():
-            faults.append(f"{folder.path} is not complete")
+        faults += [f"its status is {folder.status()['state']}"] * (folder.status()["state"] != "finished")
+        faults += [f"{journal} is not sealed" for journal in folder.journals()]
+        faults += ["it has no report"] * (not (folder.path / "report.html").exists())
         history = _history(folder.path)
         faults += [f"the history has {sorted(history)}"] * (history.keys() != self._expected.keys())
         contexts = [trace.context for trace in traces.values()]

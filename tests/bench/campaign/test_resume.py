@@ -1,5 +1,6 @@
 import contextlib
 import errno
+import json
 import os
 import signal
 from pathlib import Path
@@ -71,6 +72,17 @@ def test_a_cell_that_is_minutes_short_of_a_called_checkpoint_is_not_reheated(tmp
     rehearsal.on("measuring", lambda _: None).resume()
     assert [len(rehearsal.traces(cell, "aging")) for cell in "AB"] == [1, 1]
     assert 99.8 < rehearsal.stress_hours("B")[1] < 100
+
+
+@pytest.mark.parametrize(("order", "state", "cell"), [(None, "finished", "finished"), ("stop", "stopped", "waiting")])
+def test_a_kill_just_before_the_last_status_does_not_leave_the_campaign_dead(tmp_path, order, state, cell):
+    rehearsal = Rehearsal(tmp_path, campaign(checkpoints=TWO))
+    rehearsal.at(AGING, lambda: rehearsal.send(order) if order else rehearsal.let_time_pass()).start()
+    folder, expected = rehearsal.folder, rehearsal.statuses[-1]["cells"][0]
+    folder.status_file.write_text(json.dumps([s for s in rehearsal.statuses if s["state"] == "running"][-1]))
+    (found,) = folder.status()["cells"]
+    assert (folder.status()["state"], found["state"], found["voltage"]) == (state, cell, None)
+    assert found["stress_hours"] == expected["stress_hours"]
 
 
 def test_a_resume_uses_the_stored_plan(tmp_path):
