@@ -7,6 +7,7 @@ the full rate. Half the channels are left alone, and their long runs are sealed 
 turn, the emulated voltage steps past the limit; the delay ends when the source receives its off command. For
 the second half of the time, `capbench analyze` works through the sealed runs over and over. The baseline is how
 late a process that does nothing else wakes from a sleep meanwhile: the computer's own share of the delay.
+On Linux it also prints the share of the cores' time that a virtual machine's host withheld.
 """
 
 import argparse
@@ -145,6 +146,15 @@ def oversleep(seconds: float) -> np.ndarray:
     return np.array(ticks)[np.searchsorted(ticks, moments)] - moments
 
 
+def core_ticks() -> np.ndarray:
+    """Since boot: those that the host withheld, and all. NaN where the system does not tell."""
+    try:
+        ticks = [int(word) for word in Path("/proc/stat").read_text("ascii").split()[1:9]]
+    except OSError:
+        return np.full(2, np.nan)
+    return np.array([ticks[-1], sum(ticks)])
+
+
 def states(folder: CampaignFolder) -> list[tuple[str, str | None]]:
     return [(cell["state"], cell["step"]) for cell in folder.status()["cells"]] if folder.status_file.exists() else []
 
@@ -232,11 +242,12 @@ def main() -> int:
                     sys.exit(f"The run did not get under way:\n{log.read_text(encoding='utf-8')}")
                 time.sleep(0.2)
             gc.freeze()
-            began, emulating = time.monotonic(), time.process_time()
+            began, emulating, ticks = time.monotonic(), time.process_time(), core_ticks()
             with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as idle:
                 baseline = idle.submit(oversleep, given.seconds)
                 crossings = provoke(emulated, folder, tripped, given.seconds)
             load = (time.process_time() - emulating) / (time.monotonic() - began)
+            withheld = np.divide(*(core_ticks() - ticks))
             requests.send(folder, "pause")
             run.wait(PATIENCE)
         finally:
@@ -246,6 +257,8 @@ def main() -> int:
     recorded, lost = np.sum(counts, axis=0)
     print(f"{given.channels} channels, voltage and current of each at {given.rate:g} Hz, for {given.seconds:g} s")
     print(f"{recorded:,} samples recorded, {lost:,} lost; the emulators took {load:.0%} of a core")
+    if np.isfinite(withheld):
+        print(f"the host withheld {withheld:.1%} of the cores' time")
     for event in troubles:
         print(f"{event['kind']} {event['cell'] or ''}: {event['message']}")
     return 0 if report(crossings, baseline.result()) and not lost and not troubles else 1
