@@ -30,6 +30,11 @@ class InputError(Exception):
         return "\n".join(str(problem) for problem in self.problems)
 
 
+def needs_extra(feature: str, extra: str) -> str:
+    """By the clone's path: under its name, an index could hold someone else's package."""
+    return f'{feature} needs the extra `{extra}`; in the clone of capbench, run: pip install ".[{extra}]"'
+
+
 def suggest(word: str, choices: Iterable[str]) -> str:
     """The end of a message about an unknown word: the nearest spelling, or else what there is."""
     known = sorted(set(choices))

@@ -13,7 +13,7 @@ import typer
 
 from analysis.results import Results
 from bench.cli.tables import printable
-from config.errors import InputError
+from config.errors import InputError, needs_extra
 
 _WINDOWS_MOST_JOBS = 61
 _CONNECT_SECONDS = 10
@@ -107,7 +107,7 @@ def _cluster(address: str) -> Any:
     try:
         from distributed import Client
     except ImportError:
-        raise InputError("--scheduler needs Dask: install capbench with its `cluster` extra") from None
+        raise InputError(needs_extra("--scheduler", "cluster")) from None
     try:
         return Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)  # type: ignore[no-untyped-call]
     except (OSError, ValueError) as error:

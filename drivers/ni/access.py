@@ -9,7 +9,7 @@ from typing import Any, Literal
 from pydantic import Field
 
 from config.bench import Channel, Input
-from config.errors import InputError
+from config.errors import InputError, needs_extra
 from config.fields import Count, Hertz, Positive, Seconds
 from drivers.live.link import LinkOptions
 
@@ -120,7 +120,7 @@ def require_grpc() -> Any:
         import grpc
         from nidaqmx import _grpc_interpreter  # noqa: F401
     except ImportError:
-        raise InputError("an emulated NI device needs the extra: pip install 'capbench[emulate]'") from None
+        raise InputError(needs_extra("an emulated NI device", "emulate")) from None
     return grpc
 
 

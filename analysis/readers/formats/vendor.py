@@ -7,7 +7,7 @@ from collections.abc import Iterator
 
 from polars.exceptions import PanicException
 
-from config.errors import InputError, Problem
+from config.errors import InputError, Problem, needs_extra
 
 
 class _Collector(logging.Handler):
@@ -30,8 +30,7 @@ def guarded(source: str, kind: str) -> Iterator[None]:
     except InputError:
         raise
     except ModuleNotFoundError:
-        message = f'reading {kind} needs an extra; install it with: pip install "capbench[formats]"'
-        raise InputError(Problem(message, source)) from None
+        raise InputError(Problem(needs_extra(f"reading {kind}", "formats"), source)) from None
     except (Exception, PanicException) as error:
         cause = " ".join(str(error).split())[:120] or type(error).__name__
         message = f"this {kind} file is damaged, cut short or of an unknown version ({cause})"

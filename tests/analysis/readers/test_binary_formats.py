@@ -124,7 +124,7 @@ def test_a_tdms_group_can_be_chosen(tmp_path):
 def test_without_the_extra_the_message_says_what_to_install(tmp_path, monkeypatch):
     content = tdms(*waveforms("Cell"))
     monkeypatch.setitem(sys.modules, "nptdms", None)
-    with pytest.raises(InputError, match=r"capbench\[formats\]"):
+    with pytest.raises(InputError, match=r'pip install "\.\[formats\]"'):
         read_one(tmp_path, content)
 
 

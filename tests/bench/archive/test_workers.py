@@ -1,3 +1,4 @@
+import sys
 from concurrent.futures import Executor, Future
 
 import pytest
@@ -19,6 +20,13 @@ def test_a_dask_cluster_gives_the_same_results(analyze, folder, monkeypatch):
         monkeypatch.chdir(folder.parent)
         assert analyze(folder.name, "--scheduler", cluster.scheduler_address) == analyze(folder.name)
         assert sum(prefix.duration_average > 0 for prefix in cluster.scheduler.task_prefixes.values()) == 1
+
+
+def test_without_dask_the_message_says_what_to_install(capbench, finished, monkeypatch):
+    monkeypatch.setitem(sys.modules, "distributed", None)
+    done = capbench("analyze", finished, "--scheduler", "tcp://127.0.0.1:1")
+    assert done.code == 2
+    assert 'pip install ".[cluster]"' in done.err
 
 
 def test_a_worker_that_dies_costs_only_its_file(finished):
